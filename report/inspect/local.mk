@@ -1,0 +1,1 @@
+INSPECT_FILES =

@@ -1,0 +1,2 @@
+include report/format/local.mk
+include report/inspect/local.mk

@@ -1,0 +1,19 @@
+# Every Criterion program is built with these and with $(TEST_SUPPORT).
+TEST_CPPFLAGS = $(AM_CPPFLAGS) -DBUILD_DIR='"$(abs_top_builddir)"' \
+	-DSOURCE_DIR='"$(abs_top_srcdir)"'
+TEST_CFLAGS = -std=gnu11 -pthread -Wall -Wextra $(SANITIZE) $(CRITERION_CFLAGS) $(JANSSON_CFLAGS)
+TEST_LIBS = $(CRITERION_LIBS)
+TEST_SUPPORT = tests/support/process.c tests/support/process.h
+
+if !CRITERION
+check-local:
+	@echo "The tests need Criterion (Debian: libcriterion-dev); install it and configure again." >&2
+	@exit 1
+endif
+
+include tests/core/local.mk
+include tests/format/local.mk
+include tests/inspect/local.mk
+include tests/report/local.mk
+include tests/scenarios/local.mk
+include tests/unit/local.mk
