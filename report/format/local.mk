@@ -1,1 +1,29 @@
-FORMAT_FILES =
+FORMAT_FILES = \
+	report/format/escape.c \
+	report/format/escape.h \
+	report/format/fields.h \
+	report/format/finding.c \
+	report/format/finding.h \
+	report/format/format.c \
+	report/format/format.h \
+	report/format/json.c \
+	report/format/names.c \
+	report/format/names.h \
+	report/format/paths.c \
+	report/format/paths.h \
+	report/format/pool.c \
+	report/format/pool.h \
+	report/format/profile.c \
+	report/format/profile.h \
+	report/format/source.c \
+	report/format/source.h \
+	report/format/stack.c \
+	report/format/stack.h \
+	report/format/stdlib_code.c \
+	report/format/stdlib_code.h \
+	report/format/summary.c \
+	report/format/summary.h \
+	report/format/text.c \
+	report/format/text.h \
+	report/format/text_finding.c \
+	report/format/writers.h

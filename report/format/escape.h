@@ -1,0 +1,23 @@
+/* Keeps foreign text as text, in two stages. visible() spells out whatever could steer or fool a
+ * display, and leaves printable UTF-8. A format then only has its own syntax to quote. */
+#pragma once
+
+#include "report/format/pool.h"
+
+#include <stdio.h>
+
+/* The length of the valid UTF-8 sequence at `text`, or 0. */
+size_t utf8_length(const char *text);
+
+/* Controls and bad bytes become \n, \x1b or \u202e. */
+void write_visible(FILE *out, const char *text);
+/* The same, as a string. Past `most` characters it ends in "...". */
+const char *visible(struct pool *pool, const char *text, size_t most);
+
+/* These take valid UTF-8. */
+
+size_t character_count(const char *text);
+/* At most `most` characters, with "..." for the middle. */
+const char *shortened(struct pool *pool, const char *text, size_t most);
+/* Like fprintf, for XML and HTML: every %s is escaped. Also knows %d, %zu and %%. */
+void markup(FILE *out, const char *format, ...) __attribute__((format(printf, 2, 3)));

@@ -1,0 +1,175 @@
+#include "report/format/finding.h"
+
+#include "report/format/fields.h"
+
+struct cast {
+	struct party *threads, *locks;
+	size_t thread_count, lock_count;
+};
+
+const char *severity_name(enum severity severity)
+{
+	static const char *const names[] = {"error", "warning", "note"};
+	return names[severity];
+}
+
+/* A severity from a later release must not pass for harmless. */
+static enum severity severity_read(const char *name)
+{
+	if (same(name, "error"))
+		return SEVERITY_ERROR;
+	return same(name, "note") ? SEVERITY_NOTE : SEVERITY_WARNING;
+}
+
+static struct cast cast_read(struct pool *pool, const json_t *record)
+{
+	const json_t *threads = json_object_get(record, "threads");
+	const json_t *locks = json_object_get(record, "locks");
+	struct cast cast = {.thread_count = json_array_size(threads),
+			    .lock_count = json_array_size(locks)};
+	cast.threads = pool_array(pool, cast.thread_count + cast.lock_count, sizeof(struct party));
+	cast.locks = cast.threads + cast.thread_count;
+	for (size_t i = 0; i < cast.thread_count; i++)
+		cast.threads[i] =
+			thread_read(pool, json_array_get(threads, i), number_field(record, "pid"));
+	for (size_t i = 0; i < cast.lock_count; i++)
+		cast.locks[i] = lock_read(pool, json_array_get(locks, i));
+	return cast;
+}
+
+static const struct party *party_at(const json_t *step, const char *key,
+				    const struct party *parties, size_t count)
+{
+	const json_t *value = json_object_get(step, key);
+	size_t index = (size_t)json_integer_value(value);
+	return json_is_integer(value) && index < count ? &parties[index] : NULL;
+}
+
+/* The name for the placeholder that `text` starts with, or NULL if it starts with none. */
+static const char *name_for(const struct step *step, const char *text)
+{
+	const struct {
+		const char *placeholder, *unknown;
+		const struct party *party;
+	} roles[] = {
+		{"{thread}", "a thread", step->thread},
+		{"{holder}", "another thread", step->holder},
+		{"{lock}", "a lock", step->lock},
+		{"{held}", "another lock", step->held},
+	};
+	for (size_t i = 0; i < sizeof roles / sizeof *roles; i++)
+		if (starts_with(text, roles[i].placeholder))
+			return roles[i].party ? roles[i].party->full : roles[i].unknown;
+	return NULL;
+}
+
+/* Names are not scanned again, so one that looks like a placeholder stays as it is. */
+static const char *with_names(struct pool *pool, const struct step *step, const char *text)
+{
+	enum { NAMES_MOST = 16 };
+	const char *done = "";
+	for (size_t names = 0, at = 0; text[at] && names < NAMES_MOST;) {
+		const char *name = text[at] == '{' ? name_for(step, text + at) : NULL;
+		if (name) {
+			done = pool_text(pool, "%s%.*s%s", done, (int)at, text, name);
+			text += at + strcspn(text + at, "}") + 1;
+			names++;
+		}
+		at = name ? 0 : at + 1;
+	}
+	return pool_text(pool, "%s%s", done, text);
+}
+
+static const char *loop_line(struct pool *pool, const json_t *loop)
+{
+	if (!json_is_object(loop))
+		return "";
+	return pool_text(pool, "lock loop on %s key %s pc %s held by pc %s",
+			 or_else(name_field(pool, loop, "address"), "0x0"),
+			 or_else(name_field(pool, loop, "key"), "0x0"),
+			 or_else(name_field(pool, loop, "pc"), "0x0"),
+			 or_else(name_field(pool, loop, "holder_pc"), "0x0"));
+}
+
+static enum relation relation_read(const char *name)
+{
+	if (same(name, "order"))
+		return RELATION_ORDER;
+	return same(name, "wait") ? RELATION_WAIT : RELATION_NONE;
+}
+
+static struct step step_read(struct pool *pool, const json_t *record, const struct cast *cast)
+{
+	const json_t *stacks = json_object_get(record, "stacks");
+	struct step step = {
+		.loop = loop_line(pool, json_object_get(record, "loop")),
+		.relation = relation_read(raw_field(record, "relation")),
+		.thread = party_at(record, "thread", cast->threads, cast->thread_count),
+		.holder = party_at(record, "holder", cast->threads, cast->thread_count),
+		.lock = party_at(record, "lock", cast->locks, cast->lock_count),
+		.held = party_at(record, "held", cast->locks, cast->lock_count),
+		.stacks = pool_array(pool, json_array_size(stacks), sizeof(struct stack)),
+		.stack_count = json_array_size(stacks),
+	};
+	step.text = with_names(pool, &step, text_field(pool, record, "text"));
+	for (size_t i = 0; i < step.stack_count; i++) {
+		const json_t *stack = json_array_get(stacks, i);
+		const char *label = or_else(text_field(pool, stack, "label"), "at");
+		step.stacks[i] = stack_read(pool, json_object_get(stack, "frames"),
+					    with_names(pool, &step, label));
+		step.stacks[i].truncated = flag_field(stack, "truncated");
+	}
+	return step;
+}
+
+static const struct frame *first_site(const struct finding *finding)
+{
+	for (const struct step *s = finding->steps; s < finding->steps + finding->step_count; s++)
+		for (size_t i = 0; i < s->stack_count; i++)
+			if (s->stacks[i].count)
+				return stack_site(&s->stacks[i]);
+	return NULL;
+}
+
+struct finding finding_read(struct pool *pool, const json_t *record)
+{
+	const json_t *steps = json_object_get(record, "steps");
+	const json_t *remarks = json_object_get(record, "remarks");
+	struct cast cast = cast_read(pool, record);
+	struct finding finding = {
+		.kind = or_else(name_field(pool, record, "kind"), "unknown"),
+		.process = process_name(pool, record),
+		.advice = text_field(pool, record, "advice"),
+		.id = name_field(pool, record, "id"),
+		.severity = severity_read(raw_field(record, "severity")),
+		.count = number_field(record, "count"),
+		.processes = number_field(record, "processes"),
+		.omitted_steps = number_field(record, "omitted_steps"),
+		.known = flag_field(record, "baseline"),
+		.steps = pool_array(pool, json_array_size(steps), sizeof(struct step)),
+		.step_count = json_array_size(steps),
+		.parties = cast.threads,
+		.party_count = cast.thread_count + cast.lock_count,
+		.remarks = pool_array(pool, json_array_size(remarks), sizeof(const char *)),
+	};
+	finding.title = or_else(text_field(pool, record, "title"), finding.kind);
+	for (size_t i = 0; i < finding.step_count; i++)
+		finding.steps[i] = step_read(pool, json_array_get(steps, i), &cast);
+	for (size_t i = 0; i < json_array_size(remarks); i++) {
+		const char *remark = raw_string(json_array_get(remarks, i));
+		if (*remark)
+			finding.remarks[finding.remark_count++] = visible(pool, remark, TEXT_MOST);
+	}
+	finding.site = first_site(&finding);
+	return finding;
+}
+
+const char *finding_frequency(struct pool *pool, const struct finding *finding)
+{
+	if (finding->count < 2)
+		return "";
+	if (finding->processes < 2)
+		return pool_text(pool, "seen %zu times", finding->count);
+	return pool_text(pool, "seen %zu times in %zu processes", finding->count,
+			 finding->processes);
+}

@@ -1,0 +1,9 @@
+#pragma once
+
+#include "report/format/pool.h"
+
+const char *path_base(const char *path);
+/* Without "." and "..", and relative if it lies under the working directory. */
+const char *path_from_here(struct pool *pool, const char *path);
+/* Percent-encoded. */
+const char *path_as_uri(struct pool *pool, const char *path);
