@@ -1,2 +1,67 @@
 include report/format/local.mk
 include report/inspect/local.mk
+
+COMMAND_FILES = \
+	report/base/fields.c \
+	report/base/fields.h \
+	report/base/files.c \
+	report/base/files.h \
+	report/base/hash.h \
+	report/base/kinds.c \
+	report/base/kinds.h \
+	report/base/memory.c \
+	report/base/memory.h \
+	report/base/message.c \
+	report/base/message.h \
+	report/cli/commands.h \
+	report/cli/output.c \
+	report/cli/output.h \
+	report/cli/render.c \
+	report/log/reader.c \
+	report/log/reader.h \
+	report/results/bugs.c \
+	report/results/bugs.h \
+	report/results/identity.c \
+	report/results/identity.h \
+	report/results/profile.c \
+	report/results/profile.h \
+	report/results/recent.c \
+	report/results/recent.h \
+	report/results/results.c \
+	report/results/results.h \
+	report/suppress/decode.c \
+	report/suppress/decode.h \
+	report/suppress/match.c \
+	report/suppress/parse.c \
+	report/suppress/suppressions.h \
+	report/symbolize/debuginfod.c \
+	report/symbolize/debuginfod.h \
+	report/symbolize/locate.c \
+	report/symbolize/locate.h \
+	report/symbolize/module.c \
+	report/symbolize/module.h \
+	report/symbolize/names.c \
+	report/symbolize/names.h \
+	report/symbolize/source.c \
+	report/symbolize/source.h \
+	report/symbolize/symbolizer.c \
+	report/symbolize/symbolizer.h
+
+COMMAND_CFLAGS = $(ELFUTILS_CFLAGS) $(JANSSON_CFLAGS)
+COMMAND_LIBS = $(ELFUTILS_LIBS) $(JANSSON_LIBS) $(DEMANGLE_LIBS)
+
+if COMMAND
+# All but main(), for the command and its tests. A plain archive keeps libtool from putting a
+# wrapper script in the command's place.
+noinst_LIBRARIES = report/libcommand.a
+report_libcommand_a_SOURCES = $(COMMAND_FILES) $(FORMAT_FILES) $(INSPECT_FILES) \
+	preload/runtime/options.c preload/runtime/options.h preload/runtime/protocol.h
+report_libcommand_a_CPPFLAGS = $(AM_CPPFLAGS) -DLIBDIR_FROM_BINDIR='"$(LIBDIR_FROM_BINDIR)"'
+report_libcommand_a_CFLAGS = $(AM_CFLAGS) $(SANITIZE) $(COMMAND_CFLAGS)
+
+bin_PROGRAMS += lockloop
+lockloop_SOURCES = report/main.c
+lockloop_CFLAGS = $(report_libcommand_a_CFLAGS)
+lockloop_LDADD = report/libcommand.a $(COMMAND_LIBS)
+
+endif

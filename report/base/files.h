@@ -1,0 +1,11 @@
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+
+/* Opens a regular file to read, or returns -1. A FIFO or a device is never opened. */
+int open_regular(const char *path);
+bool write_all(int fd, const char *bytes, size_t size);
+const char *base_name(const char *path);
+/* All before the last slash, or "." if there is none. The caller frees it. */
+char *folder_of(const char *path);

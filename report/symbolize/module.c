@@ -1,0 +1,189 @@
+#include "report/symbolize/module.h"
+
+#include "report/base/fields.h"
+#include "report/base/memory.h"
+#include "report/symbolize/names.h"
+#include "report/symbolize/source.h"
+
+#include <elfutils/libdwfl.h>
+#include <fcntl.h>
+#include <inttypes.h>
+#include <stdlib.h>
+#include <string.h>
+#include <unistd.h>
+
+enum { ANSWERS_MOST = 1 << 15 };
+
+struct symbol {
+	uint64_t start, size;
+	const char *name;
+	bool is_code, is_global;
+};
+
+struct module {
+	Dwfl *session;
+	Dwfl_Module *handle;
+	struct source_map *source; /* NULL without debug data */
+	Dwarf_Addr source_bias;
+	struct elf_file shared_file;
+	Dwarf *shared_dwarf;
+	struct symbol *symbols; /* read on first need */
+	size_t symbol_count;
+	bool has_read_symbols;
+	json_t *answers; /* by address */
+};
+
+/* locate_module has done the search, and unlike libdwfl's it cannot block on a FIFO. */
+static int find_no_debug_file(Dwfl_Module *handle, void **user, const char *name, Dwarf_Addr base,
+			      const char *file, const char *link, GElf_Word crc, char **found)
+{
+	(void)handle, (void)user, (void)name, (void)base, (void)file, (void)link, (void)crc;
+	(void)found;
+	return -1;
+}
+
+static void open_debug_data(struct module *module, const struct search_paths *paths,
+			    const char *path)
+{
+	Dwarf *dwarf = dwfl_module_getdwarf(module->handle, &module->source_bias);
+	if (!dwarf)
+		return;
+	module->shared_file = locate_shared_debug(paths, dwarf, path);
+	if (module->shared_file.elf)
+		module->shared_dwarf = dwarf_begin_elf(module->shared_file.elf, DWARF_C_READ, NULL);
+	if (module->shared_dwarf)
+		dwarf_setalt(dwarf, module->shared_dwarf);
+	module->source = source_map_new(dwarf);
+}
+
+struct module *module_open(const struct search_paths *paths, const struct wanted *wanted,
+			   bool *changed)
+{
+	static const Dwfl_Callbacks callbacks = {.find_debuginfo = find_no_debug_file,
+						 .section_address = dwfl_offline_section_address};
+	struct elf_file file = locate_module(paths, wanted, changed);
+	if (!file.elf)
+		return NULL;
+
+	struct module *module = allocate(sizeof *module);
+	int fd = fcntl(file.fd, F_DUPFD_CLOEXEC, 0);
+	module->answers = json_object();
+	module->session = dwfl_begin(&callbacks);
+	if (module->session && fd >= 0)
+		module->handle = dwfl_report_elf(module->session, "", file.path, fd, 0, true);
+	if (module->handle) {
+		dwfl_report_end(module->session, NULL, NULL);
+		open_debug_data(module, paths, file.path);
+	} else {
+		if (fd >= 0)
+			close(fd);
+		module_close(module);
+		module = NULL;
+	}
+	elf_file_close(&file);
+	return module;
+}
+
+void module_close(struct module *module)
+{
+	source_map_free(module->source);
+	dwfl_end(module->session);
+	dwarf_end(module->shared_dwarf);
+	elf_file_close(&module->shared_file);
+	json_decref(module->answers);
+	free(module->symbols);
+	free(module);
+}
+
+static void read_symbols(struct module *module)
+{
+	int count = dwfl_module_getsymtab(module->handle);
+	module->has_read_symbols = true;
+	module->symbols = allocate(count > 0 ? (size_t)count * sizeof *module->symbols : 0);
+	for (int i = 0; i < count; i++) {
+		GElf_Sym entry;
+		GElf_Addr start;
+		const char *name = dwfl_module_getsym_info(module->handle, i, &entry, &start, NULL,
+							   NULL, NULL);
+		if (!name || !*name || entry.st_shndx == SHN_UNDEF)
+			continue;
+		int type = GELF_ST_TYPE(entry.st_info);
+		if (type == STT_FUNC || type == STT_GNU_IFUNC || type == STT_OBJECT)
+			module->symbols[module->symbol_count++] =
+				(struct symbol){start, entry.st_size, name, type != STT_OBJECT,
+						GELF_ST_BIND(entry.st_info) != STB_LOCAL};
+	}
+}
+
+/* Of aliases, the public name is the one that the reader knows. */
+static bool is_better(const struct symbol *one, const struct symbol *other)
+{
+	if (one->size != other->size)
+		return one->size < other->size;
+	if (one->is_global != other->is_global)
+		return one->is_global;
+	return strspn(one->name, "_") < strspn(other->name, "_");
+}
+
+/* Never the nearest symbol below: in stripped code that would be a wrong name. A scan beats
+ * sorting, since a finding asks about few addresses. */
+static const struct symbol *symbol_covering(struct module *module, uint64_t address, bool is_code)
+{
+	const struct symbol *best = NULL;
+	if (!module->has_read_symbols)
+		read_symbols(module);
+	for (size_t i = 0; i < module->symbol_count; i++) {
+		const struct symbol *symbol = &module->symbols[i];
+		if (address - symbol->start < symbol->size && symbol->is_code == is_code &&
+		    (!best || is_better(symbol, best)))
+			best = symbol;
+	}
+	return best;
+}
+
+static json_t *describe_code(struct module *module, uint64_t address)
+{
+	json_t *symbols = json_array();
+	if (module->source)
+		source_map_describe(module->source, address - module->source_bias, symbols);
+	json_t *outermost = json_array_get(symbols, json_array_size(symbols) - 1);
+	if (*field_text(outermost, "function"))
+		return symbols;
+
+	const struct symbol *symbol = symbol_covering(module, address, true);
+	if (symbol) {
+		char *name = readable_name(symbol->name);
+		if (!outermost)
+			json_array_append_new(symbols, outermost = json_object());
+		json_object_set_new(outermost, "function", string_from_bytes(name));
+		free(name);
+	}
+	return symbols;
+}
+
+json_t *module_symbols(struct module *module, uint64_t address)
+{
+	char key[17];
+	snprintf(key, sizeof key, "%" PRIx64, address);
+	if (!json_object_get(module->answers, key)) {
+		if (json_object_size(module->answers) == ANSWERS_MOST)
+			json_object_clear(module->answers);
+		json_object_set_new(module->answers, key, describe_code(module, address));
+	}
+	return json_object_get(module->answers, key);
+}
+
+json_t *module_variable(struct module *module, uint64_t address)
+{
+	const struct symbol *symbol = symbol_covering(module, address, false);
+	if (!symbol)
+		return NULL;
+	char *name = readable_name(symbol->name);
+	char *text = address == symbol->start
+			     ? copy_of(name)
+			     : formatted("%s+0x%" PRIx64, name, address - symbol->start);
+	json_t *variable = string_from_bytes(text);
+	free(text);
+	free(name);
+	return variable;
+}

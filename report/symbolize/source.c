@@ -1,0 +1,227 @@
+#include "report/symbolize/source.h"
+
+#include "report/base/fields.h"
+#include "report/base/memory.h"
+#include "report/symbolize/names.h"
+
+#include <dwarf.h>
+#include <stdlib.h>
+#include <string.h>
+
+enum { DEPTH_MOST = 256 };
+
+/* A stretch of code, and the unit or function that it belongs to. */
+struct span {
+	Dwarf_Addr start, end;
+	union {
+		size_t unit;
+		void *function; /* for dwarf_die_addr_die */
+	};
+};
+
+struct spans {
+	struct span *items;
+	size_t count;
+};
+
+struct unit {
+	Dwarf_Die die;   /* has the line table */
+	Dwarf_Die inner; /* has the functions: another entry with -gsplit-dwarf */
+	struct spans functions;
+	bool is_indexed;
+};
+
+/* The units' own ranges stand in for .debug_aranges, which clang does not write. */
+struct source_map {
+	Dwarf *dwarf;
+	struct unit *units;
+	size_t unit_count;
+	struct spans code;
+};
+
+struct position {
+	const char *file;
+	Dwarf_Word line, column;
+};
+
+static void add_spans(struct spans *spans, Dwarf_Die *die, struct span span)
+{
+	Dwarf_Addr base;
+	for (ptrdiff_t at = 0; (at = dwarf_ranges(die, at, &base, &span.start, &span.end)) > 0;) {
+		/* The linker leaves code that it has discarded at 0, on top of real code. */
+		if (span.start == 0)
+			continue;
+		spans->items = room_for_next(spans->items, spans->count, sizeof span);
+		spans->items[spans->count++] = span;
+	}
+}
+
+static const struct span *span_at(const struct spans *spans, Dwarf_Addr address)
+{
+	for (size_t i = 0; i < spans->count; i++)
+		if (spans->items[i].start <= address && address < spans->items[i].end)
+			return &spans->items[i];
+	return NULL;
+}
+
+struct source_map *source_map_new(Dwarf *dwarf)
+{
+	struct source_map *map = allocate(sizeof *map);
+	Dwarf_Die die;
+	uint8_t type;
+	map->dwarf = dwarf;
+	for (Dwarf_CU *cu = NULL; dwarf_get_units(dwarf, cu, &cu, NULL, &type, &die, NULL) == 0;) {
+		if (type != DW_UT_compile && type != DW_UT_skeleton)
+			continue;
+		map->units = room_for_next(map->units, map->unit_count, sizeof *map->units);
+		map->units[map->unit_count] = (struct unit){.die = die, .inner = die};
+		add_spans(&map->code, &die, (struct span){.unit = map->unit_count++});
+	}
+	return map;
+}
+
+void source_map_free(struct source_map *map)
+{
+	if (!map)
+		return;
+	for (size_t i = 0; i < map->unit_count; i++)
+		free(map->units[i].functions.items);
+	free(map->units);
+	free(map->code.items);
+	free(map);
+}
+
+static bool may_hold_functions(int tag)
+{
+	return tag == DW_TAG_namespace || tag == DW_TAG_module || tag == DW_TAG_class_type ||
+	       tag == DW_TAG_structure_type || tag == DW_TAG_union_type ||
+	       tag == DW_TAG_subprogram || tag == DW_TAG_lexical_block;
+}
+
+static void index_functions(struct spans *functions, Dwarf_Die *scope, int depth)
+{
+	Dwarf_Die die;
+	if (depth == DEPTH_MOST || dwarf_child(scope, &die) != 0)
+		return;
+	do {
+		int tag = dwarf_tag(&die);
+		if (tag == DW_TAG_subprogram &&
+		    (dwarf_hasattr(&die, DW_AT_low_pc) || dwarf_hasattr(&die, DW_AT_ranges)))
+			add_spans(functions, &die, (struct span){.function = die.addr});
+		if (may_hold_functions(tag))
+			index_functions(functions, &die, depth + 1);
+	} while (dwarf_siblingof(&die, &die) == 0);
+}
+
+static void index_unit(struct unit *unit)
+{
+	uint8_t type;
+	Dwarf_Die split;
+	if (dwarf_cu_info(unit->die.cu, NULL, &type, NULL, &split, NULL, NULL, NULL) == 0 &&
+	    type == DW_UT_skeleton && split.addr)
+		unit->inner = split;
+	index_functions(&unit->functions, &unit->inner, 0);
+	unit->is_indexed = true;
+}
+
+/* Finds the call inlined directly in `scope`, or in one of its blocks, that covers `address`. */
+static bool find_inlined(Dwarf_Die *scope, Dwarf_Addr address, Dwarf_Die *call, int depth)
+{
+	Dwarf_Die die;
+	if (depth == DEPTH_MOST || dwarf_child(scope, &die) != 0)
+		return false;
+	do {
+		int tag = dwarf_tag(&die);
+		if (tag == DW_TAG_inlined_subroutine && dwarf_haspc(&die, address) > 0) {
+			*call = die;
+			return true;
+		}
+		if (tag == DW_TAG_lexical_block && find_inlined(&die, address, call, depth + 1))
+			return true;
+	} while (dwarf_siblingof(&die, &die) == 0);
+	return false;
+}
+
+static struct position position_of_code(struct unit *unit, Dwarf_Addr address)
+{
+	Dwarf_Line *row = dwarf_getsrc_die(&unit->die, address);
+	int line = 0, column = 0;
+	if (!row)
+		return (struct position){0};
+	dwarf_lineno(row, &line);
+	dwarf_linecol(row, &column);
+	return (struct position){dwarf_linesrc(row, NULL, NULL), (unsigned)line, (unsigned)column};
+}
+
+static struct position position_of_call(struct unit *unit, Dwarf_Die *call)
+{
+	struct position position = {0};
+	Dwarf_Attribute attribute;
+	Dwarf_Files *files;
+	Dwarf_Word file;
+	if (dwarf_formudata(dwarf_attr(call, DW_AT_call_file, &attribute), &file) == 0 &&
+	    dwarf_getsrcfiles(&unit->die, &files, NULL) == 0)
+		position.file = dwarf_filesrc(files, file, NULL, NULL);
+	dwarf_formudata(dwarf_attr(call, DW_AT_call_line, &attribute), &position.line);
+	dwarf_formudata(dwarf_attr(call, DW_AT_call_column, &attribute), &position.column);
+	return position;
+}
+
+static json_t *source_path(struct unit *unit, const char *file)
+{
+	Dwarf_Attribute attribute;
+	const char *folder = dwarf_formstring(dwarf_attr(&unit->die, DW_AT_comp_dir, &attribute));
+	bool join = *file != '/' && folder && *folder == '/';
+	char *path = join ? formatted("%s/%s", folder, file) : copy_of(file);
+	/* Only the file system knows what ".." means after a symbolic link. */
+	char *plain = *path == '/' && strstr(path, "./") ? realpath(path, NULL) : NULL;
+	json_t *string = string_from_bytes(plain ? plain : path);
+	free(plain);
+	free(path);
+	return string;
+}
+
+static json_t *symbol_from(struct unit *unit, Dwarf_Die *function, struct position position)
+{
+	json_t *symbol = json_object();
+	char *name = function ? function_name(function, dwarf_srclang(&unit->inner)) : NULL;
+	if (name)
+		json_object_set_new(symbol, "function", string_from_bytes(name));
+	free(name);
+	if (position.file)
+		json_object_set_new(symbol, "file", source_path(unit, position.file));
+	if (position.file && position.line)
+		json_object_set_new(symbol, "line", json_integer((json_int_t)position.line));
+	if (position.file && position.line && position.column)
+		json_object_set_new(symbol, "column", json_integer((json_int_t)position.column));
+	return symbol;
+}
+
+void source_map_describe(struct source_map *map, Dwarf_Addr address, json_t *symbols)
+{
+	const struct span *span = span_at(&map->code, address);
+	if (!span)
+		return;
+	struct unit *unit = &map->units[span->unit];
+	if (!unit->is_indexed)
+		index_unit(unit);
+
+	struct position position = position_of_code(unit, address);
+	Dwarf_Die calls[DEPTH_MOST];
+	span = span_at(&unit->functions, address);
+	if (!span || !dwarf_die_addr_die(map->dwarf, span->function, &calls[0])) {
+		if (position.file)
+			json_array_append_new(symbols, symbol_from(unit, NULL, position));
+		return;
+	}
+	size_t depth = 0;
+	while (depth + 1 < DEPTH_MOST && find_inlined(&calls[depth], address, &calls[depth + 1], 0))
+		depth++;
+	for (; depth > 0; depth--) {
+		json_t *symbol = symbol_from(unit, &calls[depth], position);
+		json_object_set_new(symbol, "inlined", json_true());
+		json_array_append_new(symbols, symbol);
+		position = position_of_call(unit, &calls[depth]);
+	}
+	json_array_append_new(symbols, symbol_from(unit, &calls[0], position));
+}

@@ -1,0 +1,224 @@
+#include "report/symbolize/symbolizer.h"
+
+#include "report/base/fields.h"
+#include "report/base/memory.h"
+#include "report/symbolize/locate.h"
+#include "report/symbolize/module.h"
+
+#include <limits.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/stat.h>
+
+/* Each open module costs descriptors and its parsed debug data, and a test suite may have
+ * thousands of programs. */
+enum { MODULES_MOST = 64, FAILURES_MOST = 4096, BUILD_ID_DIGITS_MOST = 128 };
+
+struct open_module {
+	char *key;
+	struct module *module;
+};
+
+struct symbolizer {
+	struct search_paths paths;
+	struct open_module modules[MODULES_MOST]; /* the most recently used first */
+	size_t module_count;
+	json_t *failures; /* the searches that found nothing: true if another build is there */
+	json_t *named;    /* the modules that have had a notice */
+	json_t *notices;
+	pid_t live;
+};
+
+struct symbolizer *symbolizer_new(const struct search_paths *paths)
+{
+	struct symbolizer *symbolizer = allocate(sizeof *symbolizer);
+	if (paths)
+		symbolizer->paths = *paths;
+	symbolizer->failures = json_object();
+	symbolizer->named = json_object();
+	symbolizer->notices = json_array();
+	return symbolizer;
+}
+
+static void close_last_module(struct symbolizer *symbolizer)
+{
+	struct open_module *last = &symbolizer->modules[--symbolizer->module_count];
+	module_close(last->module);
+	free(last->key);
+}
+
+void symbolizer_free(struct symbolizer *symbolizer)
+{
+	while (symbolizer->module_count > 0)
+		close_last_module(symbolizer);
+	json_decref(symbolizer->failures);
+	json_decref(symbolizer->named);
+	json_decref(symbolizer->notices);
+	free(symbolizer);
+}
+
+static bool is_hex(const char *text, size_t most)
+{
+	size_t length = strspn(text, "0123456789abcdefABCDEF");
+	return !text[length] && length > 0 && length % 2 == 0 && length <= most;
+}
+
+static const char *module_path(const json_t *place, char decoded[PATH_MAX])
+{
+	const char *hex = field_text(place, "module_hex");
+	if (!is_hex(hex, 2 * (PATH_MAX - 1)))
+		return field_text(place, "module");
+	char *end = decoded;
+	for (; *hex; hex += 2)
+		*end++ = (char)strtoul((char[]){hex[0], hex[1], '\0'}, NULL, 16);
+	*end = '\0';
+	return decoded;
+}
+
+/* Without a build id, only its times tell a rebuilt file from the one that is open. */
+static char *module_key(const struct wanted *wanted)
+{
+	struct stat info = {0};
+	if (*wanted->build_id)
+		return copy_of(wanted->build_id);
+	stat(wanted->path, &info);
+	return formatted("%lld.%ld %s", (long long)info.st_mtim.tv_sec, info.st_mtim.tv_nsec,
+			 wanted->path);
+}
+
+static struct module *move_to_front(struct symbolizer *symbolizer, size_t index)
+{
+	struct open_module *modules = symbolizer->modules, chosen = modules[index];
+	memmove(modules + 1, modules, index * sizeof *modules);
+	modules[0] = chosen;
+	return chosen.module;
+}
+
+static struct module *keep_open(struct symbolizer *symbolizer, const char *key,
+				struct module *module)
+{
+	if (symbolizer->module_count == MODULES_MOST)
+		close_last_module(symbolizer);
+	symbolizer->modules[symbolizer->module_count] = (struct open_module){copy_of(key), module};
+	return move_to_front(symbolizer, symbolizer->module_count++);
+}
+
+static void name_failure(struct symbolizer *symbolizer, const struct wanted *wanted,
+			 const char *key, bool changed)
+{
+	/* The vDSO has a name but no file. */
+	if (!strchr(wanted->path, '/') || json_object_get(symbolizer->named, key))
+		return;
+	json_object_set_new_nocheck(symbolizer->named, key, json_true());
+	char *text = formatted("%s %s%s%s, so its frames have no symbols", wanted->path,
+			       changed ? "has changed and no longer matches" : "cannot be read",
+			       changed             ? " build id "
+			       : *wanted->build_id ? " and no file has build id "
+						   : "",
+			       wanted->build_id);
+	json_array_append_new(symbolizer->notices,
+			      notice_from(changed ? "changed-binary" : "missing-binary", text));
+}
+
+static struct module *search(struct symbolizer *symbolizer, const struct wanted *wanted,
+			     const char *key, bool quietly)
+{
+	char *attempt = formatted("%s %d %s", key, (int)wanted->live, wanted->path);
+	const json_t *failure = json_object_get(symbolizer->failures, attempt);
+	bool changed = json_is_true(failure);
+	struct module *module = failure ? NULL : module_open(&symbolizer->paths, wanted, &changed);
+	if (!module && !failure) {
+		if (json_object_size(symbolizer->failures) == FAILURES_MOST)
+			json_object_clear(symbolizer->failures);
+		json_object_set_new_nocheck(symbolizer->failures, attempt, json_boolean(changed));
+	}
+	if (!module && !quietly)
+		name_failure(symbolizer, wanted, key, changed);
+	free(attempt);
+	return module ? keep_open(symbolizer, key, module) : NULL;
+}
+
+/* `place` is a frame or a lock's location, and `address` is where it lay in the process. */
+static struct module *module_of(struct symbolizer *symbolizer, const json_t *place,
+				uint64_t address, bool quietly)
+{
+	char decoded[PATH_MAX];
+	struct wanted wanted = {module_path(place, decoded), field_text(place, "build_id"),
+				symbolizer->live, address};
+	if (*wanted.build_id ? !is_hex(wanted.build_id, BUILD_ID_DIGITS_MOST) : !*wanted.path)
+		return NULL;
+
+	char *key = module_key(&wanted);
+	struct module *module = NULL;
+	for (size_t i = 0; i < symbolizer->module_count && !module; i++)
+		if (strcmp(symbolizer->modules[i].key, key) == 0)
+			module = move_to_front(symbolizer, i);
+	if (!module)
+		module = search(symbolizer, &wanted, key, quietly);
+	free(key);
+	return module;
+}
+
+static void add_symbols(json_t *frame, void *context)
+{
+	const json_t *known = json_object_get(frame, "symbols");
+	if (*field_text(json_array_get(known, 0), "file"))
+		return;
+
+	uint64_t offset, pc;
+	struct module *module = NULL;
+	field_address(frame, "pc", &pc);
+	if (field_address(frame, "offset", &offset))
+		module = module_of(context, frame, pc, known != NULL);
+	/* A return address may belong to the next line, or even the next function. */
+	bool exact = json_is_true(json_object_get(frame, "exact"));
+	json_t *symbols = module ? module_symbols(module, exact ? offset : offset - 1) : NULL;
+	if (json_array_size(symbols) > 0)
+		json_object_set(frame, "symbols", symbols);
+	else if (!json_is_array(known))
+		json_object_set_new(frame, "symbols", json_array());
+}
+
+static void add_variable(json_t *lock, void *context)
+{
+	const json_t *location = json_object_get(lock, "location");
+	uint64_t offset, address;
+	if (*field_text(lock, "variable") || !field_address(location, "offset", &offset))
+		return;
+	field_address(lock, "address", &address);
+	struct module *module = module_of(context, location, address, true);
+	json_t *variable = module ? module_variable(module, offset) : NULL;
+	if (variable)
+		json_object_set_new(lock, "variable", variable);
+}
+
+void symbolize_record(struct symbolizer *symbolizer, json_t *record, pid_t live)
+{
+	symbolizer->live = live;
+	record_visit(record, &(struct record_visitor){add_symbols, add_variable, symbolizer});
+}
+
+static void symbolize_part(struct symbolizer *symbolizer, const char *key, json_t *part, pid_t live)
+{
+	json_t *record = json_object();
+	json_object_set(record, key, part);
+	symbolize_record(symbolizer, record, live);
+	json_decref(record);
+}
+
+void symbolize_frames(struct symbolizer *symbolizer, json_t *frames, pid_t live)
+{
+	symbolize_part(symbolizer, "frames", frames, live);
+}
+
+void symbolize_lock(struct symbolizer *symbolizer, json_t *lock, pid_t live)
+{
+	symbolize_part(symbolizer, "lock", lock, live);
+}
+
+json_t *symbolizer_take_notice(struct symbolizer *symbolizer)
+{
+	json_t *notice = json_incref(json_array_get(symbolizer->notices, 0));
+	json_array_remove(symbolizer->notices, 0);
+	return notice;
+}

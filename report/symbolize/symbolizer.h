@@ -1,0 +1,30 @@
+/* Adds "symbols" to the frames of a record and "variable" to its locks. */
+#pragma once
+
+#include <jansson.h>
+#include <sys/types.h>
+
+/* Where to look, besides the recorded paths and /usr/lib/debug. The strings are not copied. */
+struct search_paths {
+	const char *sysroot; /* or NULL */
+	const char **debug_dirs;
+	size_t debug_dir_count;
+};
+
+struct symbolizer;
+
+/* `paths` may be NULL. */
+struct symbolizer *symbolizer_new(const struct search_paths *paths);
+void symbolizer_free(struct symbolizer *symbolizer);
+
+/* `live` is the record's process if it still runs, so that its binaries can be reached through
+ * /proc, or else 0. Frames that already have a source position are left as they are. Equal frames
+ * share one "symbols" array: do not change it. */
+void symbolize_record(struct symbolizer *symbolizer, json_t *record, pid_t live);
+/* The same for a bare array of frames, and for one lock. */
+void symbolize_frames(struct symbolizer *symbolizer, json_t *frames, pid_t live);
+void symbolize_lock(struct symbolizer *symbolizer, json_t *lock, pid_t live);
+
+/* The next notice record about a binary that is missing or has changed, or NULL. The caller owns
+ * it. */
+json_t *symbolizer_take_notice(struct symbolizer *symbolizer);
