@@ -1,0 +1,2 @@
+/* FreeBSD's name for <lockloop/rmlock.h>. */
+#include <lockloop/rmlock.h>
