@@ -14,9 +14,13 @@ COMMAND_FILES = \
 	report/base/message.c \
 	report/base/message.h \
 	report/cli/commands.h \
+	report/cli/flags.c \
+	report/cli/flags.h \
 	report/cli/output.c \
 	report/cli/output.h \
 	report/cli/render.c \
+	report/cli/report.c \
+	report/cli/run.c \
 	report/log/reader.c \
 	report/log/reader.h \
 	report/results/bugs.c \
@@ -29,8 +33,24 @@ COMMAND_FILES = \
 	report/results/recent.h \
 	report/results/results.c \
 	report/results/results.h \
+	report/run/blindness.c \
+	report/run/blindness.h \
+	report/run/child.c \
+	report/run/child.h \
+	report/run/environment.c \
+	report/run/environment.h \
+	report/run/library.c \
+	report/run/library.h \
+	report/run/recorder.c \
+	report/run/recorder.h \
+	report/run/server.c \
+	report/run/server.h \
+	report/run/sink.c \
+	report/run/sink.h \
 	report/suppress/decode.c \
 	report/suppress/decode.h \
+	report/suppress/generate.c \
+	report/suppress/generate.h \
 	report/suppress/match.c \
 	report/suppress/parse.c \
 	report/suppress/suppressions.h \

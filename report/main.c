@@ -12,6 +12,8 @@ static const struct {
 	const char *name;
 	int (*main)(int argc, char **argv);
 } commands[] = {
+	{"run", run_main},
+	{"report", report_main},
 	{"render", render_main},
 };
 

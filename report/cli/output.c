@@ -55,6 +55,18 @@ bool output_check(const struct output *output)
 	return true;
 }
 
+bool output_spares(const struct output *output, const char *input)
+{
+	struct stat old, new;
+	if (output_is_stdout(output) || stat(output->path, &new) != 0 || !S_ISREG(new.st_mode))
+		return true;
+	bool exists =
+		(strcmp(input, "-") == 0 ? fstat(STDIN_FILENO, &old) : stat(input, &old)) == 0;
+	return !exists || old.st_dev != new.st_dev || old.st_ino != new.st_ino ||
+	       complain("writing %s would destroy what is in it; choose another file",
+			output->path);
+}
+
 bool output_write(const struct output *output, const json_t *document)
 {
 	FILE *out = output_is_stdout(output) ? stdout : fopen(output->path, "we");

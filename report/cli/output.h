@@ -13,6 +13,8 @@ struct output {
 bool output_set_format(struct output *output, const char *name);
 /* Tries the path without changing what is there, so that a long run is not wasted. */
 bool output_check(const struct output *output);
+/* Refuses an output that would replace the file `input`. */
+bool output_spares(const struct output *output, const char *input);
 bool output_write(const struct output *output, const json_t *document);
 
 const struct format *output_format(const struct output *output);

@@ -22,13 +22,13 @@ static void skip_line(struct log_reader *reader, const char *reason)
 			 reason);
 }
 
-static bool refuse(const struct log_reader *reader, const char *fault, int limit, const char *unit)
+static bool refuse(const struct log_reader *reader, const char *fault)
 {
-	return complain("%s:%" PRIu64 ": %s the limit of %d %s", reader->name, reader->lines, fault,
-			limit, unit);
+	return complain("%s:%" PRIu64 ": %s", reader->name, reader->lines, fault);
 }
 
-static bool is_within_limits(const struct log_reader *reader, const char *line, size_t size)
+/* Which limit a line is past, or NULL. Counting is much cheaper than parsing. */
+static const char *excess_in(const char *line, size_t size)
 {
 	int depth = 0, containers = 0;
 	for (size_t i = 0; i < size; i++) {
@@ -39,13 +39,18 @@ static bool is_within_limits(const struct log_reader *reader, const char *line, 
 			depth--;
 		} else if (line[i] == '{' || line[i] == '[') {
 			if (++depth > LOG_DEPTH_MOST)
-				return refuse(reader, "nested past", LOG_DEPTH_MOST, "levels");
+				return "the line is nested past the limit of 64 levels";
 			if (++containers > LOG_CONTAINERS_MOST)
-				return refuse(reader, "the line is past", LOG_CONTAINERS_MOST,
-					      "arrays and objects");
+				return "the line is past the limit of 250000 arrays and objects";
 		}
 	}
-	return true;
+	return NULL;
+}
+
+bool log_line_fits(const char *line)
+{
+	size_t size = strlen(line);
+	return size <= LOG_LINE_MOST && !excess_in(line, size);
 }
 
 static json_t *parse(const char *line, size_t size)
@@ -106,8 +111,9 @@ static bool take_line(struct log_reader *reader, const char *line, size_t size, 
 	if (start == size)
 		return true;
 	bool is_object = line[start] == '{';
-	if (is_object && !is_within_limits(reader, line, size))
-		return false;
+	const char *excess = is_object ? excess_in(line, size) : NULL;
+	if (excess)
+		return refuse(reader, excess);
 
 	json_t *record = is_object ? parse(line + start, size - start) : NULL;
 	if (is_object && !record && !ended) {
@@ -144,8 +150,7 @@ bool log_reader_feed(struct log_reader *reader, const char *bytes, size_t size)
 		size_t length = newline ? (size_t)(newline - bytes) : size;
 		if (reader->pending_size + length > LOG_LINE_MOST) {
 			reader->lines++;
-			return refuse(reader, "the line is longer than", LOG_LINE_MOST >> 20,
-				      "MiB");
+			return refuse(reader, "the line is longer than the limit of 16 MiB");
 		}
 		if (!newline || reader->pending_size > 0)
 			keep_pending(reader, bytes, length);

@@ -30,5 +30,8 @@ bool log_reader_feed(struct log_reader *reader, const char *bytes, size_t size);
 bool log_reader_finish(struct log_reader *reader);
 void log_reader_free(struct log_reader *reader);
 
+/* Whether a line is within the limits above. */
+bool log_line_fits(const char *line);
+
 /* Reads a whole file, or standard input for "-", with progress if stderr is a terminal. */
 bool log_read(const char *path, record_handler *handle, void *context);

@@ -172,7 +172,7 @@ bool suppressions_load_or_complain(struct suppressions *set, const char *path)
 {
 	size_t i;
 	json_t *fault;
-	bool good = suppressions_load(set, path);
+	bool good = !*path || suppressions_load(set, path);
 	json_array_foreach (set->faults, i, fault)
 		complain("%s", json_string_value(fault));
 	json_array_clear(set->faults);

@@ -23,7 +23,7 @@ struct suppressions {
 /* These add every good rule, and return false if they have added to `faults`. */
 bool suppressions_load(struct suppressions *set, const char *path);
 bool suppressions_parse(struct suppressions *set, const char *name, const char *bytes, size_t size);
-/* Loads, and prints the faults on stderr. */
+/* Loads, and prints the faults on stderr. An empty path adds nothing. */
 bool suppressions_load_or_complain(struct suppressions *set, const char *path);
 void suppressions_free(struct suppressions *set);
 

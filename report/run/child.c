@@ -1,0 +1,197 @@
+#include "report/run/child.h"
+
+#include "report/base/memory.h"
+#include "report/base/message.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/resource.h>
+#include <sys/wait.h>
+#include <unistd.h>
+
+enum { CANNOT_EXECUTE = 126, NOT_FOUND = 127, SIGNALLED = 128, LAST_WORDS_SECONDS = 5 };
+
+/* Signals are passed on by their handlers, so that a busy symbolizer does not delay them. */
+static pid_t child; /* set while all signals are blocked */
+static volatile sig_atomic_t last_request;
+static struct sigaction inherited[NSIG];
+static sigset_t inherited_mask, wait_mask;
+
+pid_t child_pid(void)
+{
+	return child;
+}
+
+const sigset_t *child_wait_mask(void)
+{
+	return &wait_mask;
+}
+
+bool child_has_ended(void)
+{
+	siginfo_t info = {0};
+	return waitid(P_PID, (id_t)child, &info, WEXITED | WNOHANG | WNOWAIT) != 0 || info.si_pid;
+}
+
+/* A terminal signals its whole foreground group, but a hang-up goes to the session leader. */
+static bool child_got_it_too(int number, const siginfo_t *info)
+{
+	if (info->si_code != SI_KERNEL)
+		return info->si_pid == child || info->si_pid == getpid();
+	bool from_terminal = number == SIGINT || number == SIGQUIT || number == SIGTSTP ||
+			     number == SIGWINCH ||
+			     ((number == SIGHUP || number == SIGCONT) && getsid(0) != getpid());
+	return from_terminal && getpgid(child) == getpgrp();
+}
+
+static void stop_like_the_child(void)
+{
+	struct sigaction ours;
+	sigset_t only;
+	sigemptyset(&only);
+	sigaddset(&only, SIGTSTP);
+	sigaction(SIGTSTP, &inherited[SIGTSTP], &ours);
+	raise(SIGTSTP);
+	sigprocmask(SIG_UNBLOCK, &only, NULL);
+	sigaction(SIGTSTP, &ours, NULL);
+}
+
+static void give_up(int number)
+{
+	(void)number;
+	_exit(SIGNALLED + last_request);
+}
+
+/* With the command gone, the request is for us. The report gets a moment, but a stuck output must
+ * not make the runner unkillable. */
+static void end_soon(int number)
+{
+	if (last_request || inherited[number].sa_handler == SIG_IGN)
+		return;
+	last_request = number;
+	signal(SIGALRM, give_up);
+	alarm(LAST_WORDS_SECONDS);
+}
+
+static void pass_on(int number, siginfo_t *info, void *context)
+{
+	int saved_errno = errno;
+	(void)context;
+	if (child_has_ended()) {
+		if (number == SIGINT || number == SIGTERM || number == SIGHUP || number == SIGQUIT)
+			end_soon(number);
+	} else if (!child_got_it_too(number, info)) {
+		if (info->si_code == SI_QUEUE)
+			sigqueue(child, number, info->si_value);
+		else
+			kill(child, number);
+	}
+	if (number == SIGTSTP)
+		stop_like_the_child();
+	errno = saved_errno;
+}
+
+static void interrupt_wait(int number)
+{
+	(void)number;
+}
+
+static struct sigaction action_for(int number)
+{
+	switch (number) {
+	case SIGCHLD:
+		return (struct sigaction){.sa_handler = interrupt_wait, .sa_flags = SA_RESTART};
+	case SIGPIPE:
+	case SIGXFSZ:
+		return (struct sigaction){.sa_handler = SIG_IGN};
+	case SIGBUS:
+	case SIGFPE:
+	case SIGILL:
+	case SIGSEGV:
+	case SIGSYS:
+	case SIGTRAP:
+	case SIGTTIN:
+	case SIGTTOU:
+	case SIGXCPU:
+		return inherited[number];
+	default:
+		return (struct sigaction){.sa_sigaction = pass_on,
+					  .sa_flags = SA_SIGINFO | SA_RESTART};
+	}
+}
+
+static void take_signals(void)
+{
+	for (int number = 1; number < NSIG; number++) {
+		sigaction(number, NULL, &inherited[number]);
+		struct sigaction action = action_for(number);
+		sigaction(number, &action, NULL);
+	}
+	sigset_t only_child;
+	sigemptyset(&wait_mask);
+	sigemptyset(&only_child);
+	sigaddset(&only_child, SIGCHLD);
+	sigprocmask(SIG_SETMASK, &only_child, NULL);
+}
+
+/* Each waiting client takes a descriptor. The command keeps the limit it was given. */
+static void raise_descriptor_limit(void)
+{
+	struct rlimit files;
+	if (getrlimit(RLIMIT_NOFILE, &files) == 0)
+		setrlimit(RLIMIT_NOFILE, &(struct rlimit){files.rlim_max, files.rlim_max});
+}
+
+static _Noreturn void become(char **argv, char **changes, int failure_pipe)
+{
+	for (; *changes; changes++)
+		putenv(*changes);
+	sigprocmask(SIG_SETMASK, &inherited_mask, NULL);
+	execvp(argv[0], argv);
+	int error = errno;
+	_exit(write(failure_pipe, &error, sizeof error) < 0 ? EXIT_TROUBLE : CANNOT_EXECUTE);
+}
+
+int child_start(char **argv, char **changes)
+{
+	int failure[2], error;
+	sigset_t all;
+	sigfillset(&all);
+	sigprocmask(SIG_SETMASK, &all, &inherited_mask);
+	/* An ignored SIGCHLD would lose the status of a command that ends at once. */
+	sighandler_t on_child = signal(SIGCHLD, SIG_DFL);
+	if (pipe2(failure, O_CLOEXEC) != 0 || (child = fork()) < 0) {
+		complain("cannot start %s: %m", argv[0]);
+		return CANNOT_EXECUTE;
+	}
+	if (child == 0) {
+		signal(SIGCHLD, on_child);
+		become(argv, changes, failure[1]);
+	}
+	take_signals();
+	raise_descriptor_limit();
+	close(failure[1]);
+	bool failed = read(failure[0], &error, sizeof error) == sizeof error;
+	close(failure[0]);
+	if (!failed)
+		return 0;
+
+	child_reap();
+	bool searched = error == ENOENT && !strchr(argv[0], '/');
+	bool lacks_interpreter = error == ENOENT && !searched && access(argv[0], F_OK) == 0;
+	complain("cannot run %s: %s", argv[0],
+		 searched            ? "command not found"
+		 : lacks_interpreter ? "its interpreter is missing"
+				     : strerror(error));
+	return error == ENOENT ? NOT_FOUND : CANNOT_EXECUTE;
+}
+
+int child_reap(void)
+{
+	int status;
+	if (waitpid(child, &status, 0) < 0)
+		return EXIT_TROUBLE;
+	return WIFSIGNALED(status) ? SIGNALLED + WTERMSIG(status) : WEXITSTATUS(status);
+}

@@ -1,0 +1,17 @@
+/* The one command that the runner starts, and the signals that it passes on to it. */
+#pragma once
+
+#include <signal.h>
+#include <stdbool.h>
+
+/* Starts the command with the signal mask and dispositions that this process was given, and
+ * `changes` ("NAME=VALUE", ending with NULL) made to the environment. Returns 0, or complains and
+ * returns the status that a shell would give. */
+int child_start(char **argv, char **changes);
+
+/* The signal mask under which a wait is interrupted when the command ends. */
+const sigset_t *child_wait_mask(void);
+bool child_has_ended(void);
+/* Its exit status, or 128 and its signal. Call it last: the pid is then free for reuse. */
+int child_reap(void);
+pid_t child_pid(void);

@@ -1,0 +1,16 @@
+/* What the runner does with each record: symbolize, merge, log, and print it if it is news. */
+#pragma once
+
+#include "report/results/results.h"
+#include "report/run/sink.h"
+
+struct recorder {
+	struct symbolizer *symbolizer;
+	struct results *results;
+	struct sink log, text; /* an empty pattern means no log, and stderr */
+};
+
+/* Returns whether the record was suppressed. `live` is its process, or 0. */
+bool recorder_take(struct recorder *recorder, json_t *record, pid_t live);
+/* Prints the profile and the summary, where the text of process `pid` goes. */
+void recorder_conclude(struct recorder *recorder, const json_t *document, pid_t pid);

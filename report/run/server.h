@@ -1,0 +1,26 @@
+/* The runner's side of preload/runtime/protocol.h. No client can make it wait. */
+#pragma once
+
+#include "preload/runtime/protocol.h"
+
+#include <jansson.h>
+#include <signal.h>
+#include <stdbool.h>
+
+/* `peer` is the sender's pid as seen from here. Returns whether the record was suppressed. */
+typedef bool server_handler(json_t *record, pid_t peer, void *context);
+
+struct server;
+
+/* Complains and returns NULL on failure. */
+struct server *server_open(server_handler *handle, void *context);
+void server_close(struct server *server);
+
+/* The value for RUNNER_VARIABLE. */
+const char *server_address(const struct server *server);
+const struct runner_status *server_status(const struct server *server);
+
+/* Waits, with the signal mask `mask`, until there is something to do or a signal, and does it. */
+void server_serve(struct server *server, const sigset_t *mask);
+/* Refuses new clients, gives the present ones a moment, and takes what they have sent by then. */
+void server_drain(struct server *server);
