@@ -133,6 +133,17 @@ const char *shortened(struct pool *pool, const char *text, size_t most)
 			 skip_characters(text, count - tail));
 }
 
+const char *backslashed(struct pool *pool, const char *text, const char *special)
+{
+	char *result = pool_array(pool, strlen(text) + 1, 2), *end = result;
+	for (; *text; text++) {
+		if (strchr(special, *text))
+			*end++ = '\\';
+		*end++ = *text;
+	}
+	return result;
+}
+
 static void write_xml(FILE *out, const char *text)
 {
 	static const char special[] = "<>&\"'";

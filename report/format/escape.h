@@ -19,5 +19,7 @@ const char *visible(struct pool *pool, const char *text, size_t most);
 size_t character_count(const char *text);
 /* At most `most` characters, with "..." for the middle. */
 const char *shortened(struct pool *pool, const char *text, size_t most);
+/* With a backslash before each of the `special` characters. */
+const char *backslashed(struct pool *pool, const char *text, const char *special);
 /* Like fprintf, for XML and HTML: every %s is escaped. Also knows %d, %zu and %%. */
 void markup(FILE *out, const char *format, ...) __attribute__((format(printf, 2, 3)));

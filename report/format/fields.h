@@ -1,6 +1,7 @@
-/* Reads fields of JSON that may have any shape. What is absent or mistyped is "", 0 or false. */
+/* Reads fields for showing. What is absent or mistyped is "", 0 or false. */
 #pragma once
 
+#include "report/base/fields.h"
 #include "report/format/escape.h"
 
 #include <jansson.h>
@@ -9,31 +10,20 @@
 
 enum { NAME_MOST = 256, TEXT_MOST = 4096 };
 
-static inline const char *raw_string(const json_t *value)
-{
-	return json_is_string(value) ? json_string_value(value) : "";
-}
-
-static inline const char *raw_field(const json_t *object, const char *key)
-{
-	return raw_string(json_object_get(object, key));
-}
-
 static inline const char *text_field(struct pool *pool, const json_t *object, const char *key)
 {
-	return visible(pool, raw_field(object, key), TEXT_MOST);
+	return visible(pool, field_text(object, key), TEXT_MOST);
 }
 
 /* Shorter than a text, since one name may be shown in any number of steps. */
 static inline const char *name_field(struct pool *pool, const json_t *object, const char *key)
 {
-	return visible(pool, raw_field(object, key), NAME_MOST);
+	return visible(pool, field_text(object, key), NAME_MOST);
 }
 
 static inline size_t number_field(const json_t *object, const char *key)
 {
-	json_int_t number = json_integer_value(json_object_get(object, key));
-	return number > 0 ? (size_t)number : 0;
+	return (size_t)field_count(object, key);
 }
 
 static inline bool flag_field(const json_t *object, const char *key)

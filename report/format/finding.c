@@ -103,7 +103,7 @@ static struct step step_read(struct pool *pool, const json_t *record, const stru
 	const json_t *stacks = json_object_get(record, "stacks");
 	struct step step = {
 		.loop = loop_line(pool, json_object_get(record, "loop")),
-		.relation = relation_read(raw_field(record, "relation")),
+		.relation = relation_read(field_text(record, "relation")),
 		.thread = party_at(record, "thread", cast->threads, cast->thread_count),
 		.holder = party_at(record, "holder", cast->threads, cast->thread_count),
 		.lock = party_at(record, "lock", cast->locks, cast->lock_count),
@@ -141,7 +141,7 @@ struct finding finding_read(struct pool *pool, const json_t *record)
 		.process = process_name(pool, record),
 		.advice = text_field(pool, record, "advice"),
 		.id = name_field(pool, record, "id"),
-		.severity = severity_read(raw_field(record, "severity")),
+		.severity = severity_read(field_text(record, "severity")),
 		.count = number_field(record, "count"),
 		.processes = number_field(record, "processes"),
 		.omitted_steps = number_field(record, "omitted_steps"),
@@ -156,12 +156,26 @@ struct finding finding_read(struct pool *pool, const json_t *record)
 	for (size_t i = 0; i < finding.step_count; i++)
 		finding.steps[i] = step_read(pool, json_array_get(steps, i), &cast);
 	for (size_t i = 0; i < json_array_size(remarks); i++) {
-		const char *remark = raw_string(json_array_get(remarks, i));
-		if (*remark)
+		const char *remark = json_string_value(json_array_get(remarks, i));
+		if (remark && *remark)
 			finding.remarks[finding.remark_count++] = visible(pool, remark, TEXT_MOST);
 	}
 	finding.site = first_site(&finding);
 	return finding;
+}
+
+const char *finding_gist(struct pool *pool, const struct finding *finding)
+{
+	if (!finding->site)
+		return finding->kind;
+	return pool_text(pool, "%s %s", finding->kind, frame_text(pool, finding->site));
+}
+
+const char *finding_headline(struct pool *pool, const struct finding *finding)
+{
+	if (!*finding->process)
+		return finding->title;
+	return pool_text(pool, "%s in %s", finding->title, finding->process);
 }
 
 const char *finding_frequency(struct pool *pool, const struct finding *finding)

@@ -38,5 +38,9 @@ struct finding {
 struct finding finding_read(struct pool *pool, const json_t *record);
 
 const char *severity_name(enum severity severity);
+/* "deadlock bank.c:41 in post_entry" */
+const char *finding_gist(struct pool *pool, const struct finding *finding);
+/* "deadlock between 2 threads in bank (pid 4120)" */
+const char *finding_headline(struct pool *pool, const struct finding *finding);
 /* "seen 12 times in 3 processes"; "" if it was seen once. */
 const char *finding_frequency(struct pool *pool, const struct finding *finding);

@@ -3,8 +3,8 @@
 #include <string.h>
 
 static const struct format formats[] = {
-	{"text", text_write},
-	{"json", json_write},
+	{"text", text_write},   {"json", json_write}, {"sarif", sarif_write},
+	{"junit", junit_write}, {"dot", dot_write},   {"html", html_write},
 };
 
 const struct format *format_named(const char *name)

@@ -1,35 +1,18 @@
 #include "report/format/writers.h"
 
-#include "report/format/escape.h"
-
-#include <stdlib.h>
-#include <string.h>
+#include "report/base/fields.h"
 
 /* ASCII alone, so that C1 and bidi controls cannot reach a terminal. */
 enum { DUMP_FLAGS = JSON_INDENT(2) | JSON_ENSURE_ASCII | JSON_ENCODE_ANY };
 
-/* A string with U+FFFD for each bad byte, which jansson would refuse halfway through its output. */
-static json_t *valid_string(const char *text, size_t size)
-{
-	static const char replacement[] = "\xef\xbf\xbd";
-	char *valid = allocated(calloc(size + 1, 3)), *end = valid;
-	for (size_t at = 0; at < size;) {
-		size_t length = utf8_length(text + at);
-		end = length ? mempcpy(end, text + at, length) : stpcpy(end, replacement);
-		at += length ? length : 1;
-	}
-	json_t *string = allocated(json_stringn(valid, (size_t)(end - valid)));
-	free(valid);
-	return string;
-}
-
+/* jansson would refuse invalid UTF-8 halfway through its output. */
 static json_t *valid_copy(json_t *value)
 {
 	json_t *copy, *member;
 	if (json_is_string(value))
-		return valid_string(json_string_value(value), json_string_length(value));
+		return string_from_bytes(json_string_value(value));
 	if (json_is_array(value)) {
-		copy = allocated(json_array());
+		copy = json_array();
 		for (size_t i = 0; i < json_array_size(value); i++)
 			json_array_append_new(copy, valid_copy(json_array_get(value, i)));
 		return copy;
@@ -38,9 +21,9 @@ static json_t *valid_copy(json_t *value)
 		return value ? json_incref(value) : json_null();
 
 	const char *key;
-	copy = allocated(json_object());
+	copy = json_object();
 	json_object_foreach (value, key, member) {
-		json_t *valid_key = valid_string(key, strlen(key));
+		json_t *valid_key = string_from_bytes(key);
 		json_object_set_new(copy, json_string_value(valid_key), valid_copy(member));
 		json_decref(valid_key);
 	}

@@ -1,4 +1,5 @@
 FORMAT_FILES = \
+	report/format/dot.c \
 	report/format/escape.c \
 	report/format/escape.h \
 	report/format/fields.h \
@@ -6,7 +7,20 @@ FORMAT_FILES = \
 	report/format/finding.h \
 	report/format/format.c \
 	report/format/format.h \
+	report/format/graph.c \
+	report/format/graph.h \
+	report/format/graph_cycles.c \
+	report/format/graph_reduce.c \
+	report/format/html.c \
+	report/format/html.h \
+	report/format/html_finding.c \
+	report/format/html_graph.c \
+	report/format/html_profile.c \
+	report/format/html_stack.c \
 	report/format/json.c \
+	report/format/junit.c \
+	report/format/kinds.c \
+	report/format/kinds.h \
 	report/format/names.c \
 	report/format/names.h \
 	report/format/paths.c \
@@ -15,6 +29,9 @@ FORMAT_FILES = \
 	report/format/pool.h \
 	report/format/profile.c \
 	report/format/profile.h \
+	report/format/sarif.c \
+	report/format/sarif.h \
+	report/format/sarif_result.c \
 	report/format/source.c \
 	report/format/source.h \
 	report/format/stack.c \
@@ -23,7 +40,24 @@ FORMAT_FILES = \
 	report/format/stdlib_code.h \
 	report/format/summary.c \
 	report/format/summary.h \
+	report/format/svg.c \
+	report/format/svg.h \
+	report/format/svg_layers.c \
+	report/format/svg_ring.c \
 	report/format/text.c \
 	report/format/text.h \
 	report/format/text_finding.c \
 	report/format/writers.h
+
+FORMAT_ASSETS = report/format/report.css report/format/report.js
+FORMAT_FILES += report/format/html_assets.c
+EXTRA_DIST += $(FORMAT_ASSETS)
+CLEANFILES += report/format/html_assets.c
+
+# Each asset becomes a null-terminated array named after its suffix.
+report/format/html_assets.c: $(FORMAT_ASSETS)
+	$(AM_V_GEN)$(MKDIR_P) $(@D) && for asset in $^; do \
+		echo "const unsigned char html_asset_$${asset##*.}[] = {"; \
+		od -An -v -tu1 "$$asset" | sed 's/[0-9][0-9]*/&,/g'; \
+		echo "0};"; \
+	done >$@.new && mv $@.new $@

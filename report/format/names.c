@@ -1,7 +1,6 @@
 #include "report/format/names.h"
 
 #include "report/format/fields.h"
-#include "report/format/paths.h"
 #include "report/format/stdlib_code.h"
 
 static const char *name_by_origin(struct pool *pool, const struct stack *created)
@@ -10,7 +9,7 @@ static const char *name_by_origin(struct pool *pool, const struct stack *created
 	if (!site)
 		return "";
 	const char *function = plain_function_name(pool, site->function);
-	const char *place = path_base(site->place);
+	const char *place = frame_short_place(site);
 	return shortened(pool, *function ? pool_text(pool, "%s (%s)", function, place) : place,
 			 NAME_MOST);
 }

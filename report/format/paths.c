@@ -6,12 +6,6 @@
 #include <string.h>
 #include <unistd.h>
 
-const char *path_base(const char *path)
-{
-	const char *slash = strrchr(path, '/');
-	return slash ? slash + 1 : path;
-}
-
 /* By spelling alone, since the file may be on another machine. */
 static const char *tidy(struct pool *pool, const char *path)
 {

@@ -2,7 +2,6 @@
 
 #include "report/format/pool.h"
 
-const char *path_base(const char *path);
 /* Without "." and "..", and relative if it lies under the working directory. */
 const char *path_from_here(struct pool *pool, const char *path);
 /* Percent-encoded. */

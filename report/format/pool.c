@@ -1,6 +1,9 @@
 #include "report/format/pool.h"
 
+#include "report/base/memory.h"
+
 #include <stdarg.h>
+#include <stdbool.h>
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -10,21 +13,10 @@ struct pool_block {
 	max_align_t data[];
 };
 
-void *allocated(void *memory)
-{
-	if (!memory) {
-		fputs("lockloop: out of memory while writing the report\n", stderr);
-		exit(2);
-	}
-	return memory;
-}
-
 void *pool_array(struct pool *pool, size_t count, size_t size)
 {
-	struct pool_block *block = NULL;
-	if (count <= (SIZE_MAX - sizeof *block) / size)
-		block = calloc(1, sizeof *block + count * size);
-	block = allocated(block);
+	bool fits = count <= (SIZE_MAX - sizeof(struct pool_block)) / size;
+	struct pool_block *block = allocate(fits ? sizeof *block + count * size : SIZE_MAX);
 	block->next = pool->blocks;
 	pool->blocks = block;
 	return block->data;
@@ -52,4 +44,27 @@ void pool_free(struct pool *pool)
 		pool->blocks = block->next;
 		free(block);
 	}
+}
+
+static void require_memory(bool had)
+{
+	if (!had) {
+		fputs("lockloop: out of memory\n", stderr);
+		exit(EXIT_TROUBLE);
+	}
+}
+
+FILE *capture_start(struct capture *capture)
+{
+	capture->out = open_memstream(&capture->text, &capture->size);
+	require_memory(capture->out);
+	return capture->out;
+}
+
+const char *capture_finish(struct capture *capture, struct pool *pool)
+{
+	require_memory(fclose(capture->out) == 0 && capture->text);
+	const char *text = pool_text(pool, "%s", capture->text);
+	free(capture->text);
+	return text;
 }

@@ -1,7 +1,7 @@
 /* Memory that is freed all at once. A zeroed pool is empty. Running out ends the command. */
 #pragma once
 
-#include <stddef.h>
+#include <stdio.h>
 
 struct pool {
 	struct pool_block *blocks;
@@ -12,5 +12,12 @@ void *pool_array(struct pool *pool, size_t count, size_t size);
 char *pool_text(struct pool *pool, const char *format, ...) __attribute__((format(printf, 2, 3)));
 void pool_free(struct pool *pool);
 
-/* Returns its argument, or ends the command if that is NULL. */
-void *allocated(void *memory);
+/* A stream whose output becomes a string. It must not move between these two calls. */
+struct capture {
+	FILE *out;
+	char *text;
+	size_t size;
+};
+
+FILE *capture_start(struct capture *capture);
+const char *capture_finish(struct capture *capture, struct pool *pool);

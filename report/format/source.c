@@ -1,8 +1,8 @@
 #include "report/format/source.h"
 
+#include "report/base/files.h"
 #include "report/format/fields.h"
 
-#include <fcntl.h>
 #include <stdint.h>
 #include <sys/stat.h>
 #include <unistd.h>
@@ -17,23 +17,10 @@ struct reader {
 };
 
 /* Files in /proc pass for regular but may block or never end; they give their size as 0. */
-static bool is_plain_file(const struct stat *status)
-{
-	return S_ISREG(status->st_mode) && status->st_size > 0;
-}
-
-/* Looks before opening, since opening a device or FIFO has effects, and again after. */
-static int open_plain_file(const char *path)
+static int open_source(const char *path)
 {
 	struct stat status;
-	if (stat(path, &status) != 0 || !is_plain_file(&status))
-		return -1;
-	int fd = open(path, O_RDONLY | O_NONBLOCK | O_NOCTTY | O_CLOEXEC);
-	if (fd >= 0 && (fstat(fd, &status) != 0 || !is_plain_file(&status))) {
-		close(fd);
-		return -1;
-	}
-	return fd;
+	return stat(path, &status) == 0 && status.st_size > 0 ? open_regular(path) : -1;
 }
 
 static bool fill(struct reader *reader)
@@ -96,7 +83,7 @@ struct excerpt source_excerpt(struct pool *pool, const struct frame *frame, size
 {
 	struct excerpt excerpt = {.first_line = frame->line > radius ? frame->line - radius : 1};
 	struct reader reader = {.budget = READ_MOST};
-	if (frame->line == 0 || (reader.fd = open_plain_file(frame->raw_file)) < 0)
+	if (frame->line == 0 || (reader.fd = open_source(frame->raw_file)) < 0)
 		return excerpt;
 
 	size_t line = 1;

@@ -1,5 +1,6 @@
 #include "report/format/stack.h"
 
+#include "report/base/files.h"
 #include "report/format/fields.h"
 #include "report/format/paths.h"
 #include "report/format/stdlib_code.h"
@@ -20,13 +21,13 @@ static struct frame frame_read(struct pool *pool, const json_t *record, const js
 {
 	struct frame frame = {
 		.function = text_field(pool, symbol, "function"),
-		.raw_file = raw_field(symbol, "file"),
-		.raw_module = raw_field(record, "module"),
+		.raw_file = field_text(symbol, "file"),
+		.raw_module = field_text(record, "module"),
 		.line = number_field(symbol, "line"),
 		.column = number_field(symbol, "column"),
 		.inlined = flag_field(symbol, "inlined"),
 	};
-	frame.module = visible(pool, path_base(frame.raw_module), NAME_MOST);
+	frame.module = visible(pool, base_name(frame.raw_module), NAME_MOST);
 	frame.place = place_of(pool, &frame, record);
 	frame.library = is_stdlib_module(frame.module) || is_stdlib_file(frame.raw_file) ||
 			is_stdlib_function(frame.function);
@@ -99,6 +100,11 @@ const char *stack_fold_text(struct pool *pool, const struct stack *stack, size_t
 		return pool_text(pool, "%zu standard library frames", count);
 	return pool_text(pool, "%s and %zu more standard library frame%s", called, count - 1,
 			 plural(count - 1));
+}
+
+const char *frame_short_place(const struct frame *frame)
+{
+	return frame ? base_name(frame->place) : "";
 }
 
 const char *frame_text(struct pool *pool, const struct frame *frame)

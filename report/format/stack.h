@@ -33,5 +33,7 @@ size_t stack_fold(const struct stack *stack, size_t first);
 const char *stack_fold_text(struct pool *pool, const struct stack *stack, size_t first,
 			    size_t count);
 
+/* "bank.c:41", with no folder; "" for NULL. */
+const char *frame_short_place(const struct frame *frame);
 /* "bank.c:41 in post_entry"; "" for NULL. */
 const char *frame_text(struct pool *pool, const struct frame *frame);

@@ -24,6 +24,11 @@ static const char *suppressed_text(struct pool *pool, const json_t *results, siz
 		      counted(pool, used, "rule"));
 }
 
+const char *tool_version(struct pool *pool, const json_t *results)
+{
+	return name_field(pool, json_object_get(results, "tool"), "version");
+}
+
 const char *summary_text(struct pool *pool, const json_t *results)
 {
 	const json_t *summary = json_object_get(results, "summary");

@@ -142,8 +142,7 @@ void text_print_finding(const struct terminal *terminal, const struct finding *f
 	FILE *out = terminal->out;
 	paint(terminal, colors[finding->severity],
 	      "lockloop: %s:", severity_name(finding->severity));
-	paint(terminal, BOLD, " %s%s%s", finding->title, *finding->process ? " in " : "",
-	      finding->process);
+	paint(terminal, BOLD, " %s", finding_headline(terminal->pool, finding));
 	fputs(finding->known ? " [known from the baseline]\n" : "\n", out);
 
 	for (size_t i = 0; i < finding->step_count; i++)
@@ -154,6 +153,5 @@ void text_print_finding(const struct terminal *terminal, const struct finding *f
 	print_origins(terminal, finding);
 	print_closing(terminal, finding);
 
-	fprintf(out, "\nSUMMARY: lockloop: %s%s%s\n", finding->kind, finding->site ? " " : "",
-		frame_text(terminal->pool, finding->site));
+	fprintf(out, "\nSUMMARY: lockloop: %s\n", finding_gist(terminal->pool, finding));
 }

@@ -1,0 +1,120 @@
+#include "report/format/html.h"
+
+#include "report/format/fields.h"
+#include "report/format/kinds.h"
+
+/* Later findings start closed, and so do the later steps of a long one. */
+enum { OPEN_FINDINGS = 5, OPEN_STEPS = 6 };
+
+static void write_heading(struct page *page, const struct finding *finding)
+{
+	const char *frequency = finding_frequency(page->pool, finding);
+	markup(page->out, "<summary><span class=\"badge\">%s</span> <h3>%s</h3>",
+	       severity_name(finding->severity), finding->title);
+	if (finding->known)
+		fputs(" <span class=\"badge known\">known</span>", page->out);
+	markup(page->out, "<span class=\"facts\"><span>%s</span> ", finding->kind);
+	if (finding->site)
+		markup(page->out, "<code>%s</code> ",
+		       shortened(page->pool, frame_text(page->pool, finding->site), 120));
+	if (*finding->process)
+		markup(page->out, "<span>%s</span> ", finding->process);
+	if (*frequency)
+		markup(page->out, "<span>%s</span>", frequency);
+	fputs("</span></summary>\n", page->out);
+}
+
+static const char *legend_of(const struct finding *finding)
+{
+	for (size_t i = 0; i < finding->step_count; i++)
+		if (finding->steps[i].relation == RELATION_ORDER)
+			return "An arrow leads from a held lock to one taken under it. "
+			       "Numbers are the steps below.";
+	return "Numbers are the steps below.";
+}
+
+static void write_step(struct page *page, const struct step *step, size_t number)
+{
+	markup(page->out,
+	       "<div class=\"step\"><h4><span class=\"number\">%zu</span> <span>%s</span></h4>\n",
+	       number, or_else(step->text, "step"));
+	if (*step->loop)
+		markup(page->out, "<p class=\"loop\">%s</p>\n", step->loop);
+	fputs("<div class=\"columns\">\n", page->out);
+	for (size_t i = 0; i < step->stack_count; i++)
+		html_write_stack(page, &step->stacks[i]);
+	fputs("</div></div>\n", page->out);
+}
+
+static void write_step_range(struct page *page, const struct finding *finding, size_t first,
+			     size_t end)
+{
+	fputs("<div class=\"columns\">\n", page->out);
+	for (size_t i = first; i < end; i++)
+		write_step(page, &finding->steps[i], i + 1);
+	fputs("</div>\n", page->out);
+}
+
+static void write_steps(struct page *page, const struct finding *finding)
+{
+	size_t count = finding->step_count, open = count > OPEN_STEPS + 1 ? OPEN_STEPS : count;
+	write_step_range(page, finding, 0, open);
+	if (open < count) {
+		markup(page->out, "<details class=\"more\"><summary>Steps %zu to %zu</summary>\n",
+		       open + 1, count);
+		write_step_range(page, finding, open, count);
+		fputs("</details>\n", page->out);
+	}
+	if (finding->omitted_steps)
+		markup(page->out, "<p>And %zu more step%s, not recorded.</p>\n",
+		       finding->omitted_steps, plural(finding->omitted_steps));
+}
+
+static void write_origins(struct page *page, const struct finding *finding)
+{
+	size_t written = 0;
+	for (size_t i = 0; i < finding->party_count; i++) {
+		const struct stack *created = &finding->parties[i].created;
+		if (created->count == 0)
+			continue;
+		if (written++ == 0)
+			fputs("<details class=\"more\"><summary>Where they were created</summary>"
+			      "<div class=\"columns\">\n",
+			      page->out);
+		html_write_stack(page, created);
+	}
+	if (written)
+		fputs("</div></details>\n", page->out);
+}
+
+static void write_explanation(struct page *page, const struct finding *finding)
+{
+	const struct kind *kind = kind_named(finding->kind);
+	const char *advice = or_else(finding->advice, kind ? kind->remedy : "");
+	for (size_t i = 0; i < finding->remark_count; i++)
+		markup(page->out, "<p class=\"remark\">%s</p>\n", finding->remarks[i]);
+	if (*advice)
+		markup(page->out, "<p class=\"advice\"><strong>Advice:</strong> %s</p>\n", advice);
+}
+
+void html_write_finding(struct page *page, const struct finding *finding, size_t number)
+{
+	const char *anchor = or_else(finding->id, pool_text(page->pool, "%zu", number));
+	markup(page->out,
+	       "<details class=\"finding\" id=\"finding-%s\" data-kind=\"%s\" "
+	       "data-severity=\"%s\"%s>",
+	       anchor, finding->kind, severity_name(finding->severity),
+	       number <= OPEN_FINDINGS && !finding->known ? " open" : "");
+	write_heading(page, finding);
+
+	struct graph graph = graph_of_finding(page->pool, finding);
+	fputs("<div class=\"body\">\n", page->out);
+	html_write_picture(page, &graph, finding->title, legend_of(finding));
+	write_steps(page, finding);
+	write_explanation(page, finding);
+	write_origins(page, finding);
+	if (*finding->id)
+		markup(page->out, "<p class=\"id\">id <a href=\"#finding-%s\">%s</a></p>\n", anchor,
+		       finding->id);
+	fputs("</div></details>\n", page->out);
+}

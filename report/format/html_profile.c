@@ -1,0 +1,52 @@
+#include "report/format/html.h"
+
+#include "report/format/fields.h"
+#include "report/format/profile.h"
+
+enum { ROWS_MOST = 100 };
+
+static void write_lock_cell(struct page *page, const struct profile_row *row)
+{
+	markup(page->out, "<td><details><summary><b>%s</b> <code>%s</code></summary>\n", row->lock,
+	       shortened(page->pool, frame_text(page->pool, stack_site(&row->taken)), 120));
+	html_write_stack(page, &row->taken);
+	if (row->blocker.count)
+		html_write_stack(page, &row->blocker);
+	fputs("</details></td>", page->out);
+}
+
+static void write_row(struct page *page, const struct profile_row *row, size_t longest_wait)
+{
+	fputs("<tr>", page->out);
+	write_lock_cell(page, row);
+	for (size_t i = 0; i < PROFILE_COLUMNS; i++) {
+		markup(page->out, "<td class=\"figure\" data-value=\"%zu\">%s", row->values[i],
+		       row->cells[i]);
+		if (i == 0 && row->values[i] && row->values[i] <= longest_wait)
+			markup(page->out, "<span class=\"bar\" style=\"width:%d%%\"></span>",
+			       (int)(100.0 * (double)row->values[i] / (double)longest_wait));
+		fputs("</td>", page->out);
+	}
+	fputs("</tr>\n", page->out);
+}
+
+void html_write_profile(struct page *page, const json_t *profile)
+{
+	size_t total = json_array_size(profile), shown = total < ROWS_MOST ? total : ROWS_MOST;
+	if (total == 0)
+		return;
+	markup(page->out,
+	       "<section id=\"profile\"><h2>Contention profile <small>%s</small></h2>\n"
+	       "<div class=\"card scroll\"><table><thead><tr><th>lock, and where it was taken</th>",
+	       profile_extent(page->pool, shown, total));
+	for (size_t i = 0; i < PROFILE_COLUMNS; i++)
+		markup(page->out, "<th class=\"figure\">%s</th>", profile_headings[i]);
+	fputs("</tr></thead><tbody>\n", page->out);
+
+	size_t longest_wait = number_field(json_array_get(profile, 0), "wait_ns");
+	for (size_t i = 0; i < shown; i++) {
+		struct profile_row row = profile_row_read(page->pool, json_array_get(profile, i));
+		write_row(page, &row, longest_wait);
+	}
+	fputs("</tbody></table></div></section>\n", page->out);
+}

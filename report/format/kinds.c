@@ -1,0 +1,56 @@
+#include "report/format/kinds.h"
+
+#include <string.h>
+
+const struct kind kinds[] = {
+	{"deadlock", SEVERITY_ERROR, "Threads wait for what can never come",
+	 "Each thread shown waits for a lock or an event that only a stuck or ended thread could "
+	 "give it.",
+	 "Take the locks in one order everywhere, and release them before waiting for a thread."},
+	{"recursive-lock", SEVERITY_ERROR, "A thread takes a lock that it already holds",
+	 "The lock does not allow its holder to take it again, so the thread can end up waiting "
+	 "for itself.",
+	 "Split the inner function into one part that locks and one that expects the lock held."},
+	{"order-inversion", SEVERITY_WARNING, "Locks are taken in conflicting orders",
+	 "The orders in which these locks were taken form a cycle. Threads that run these paths at "
+	 "the same time can deadlock.",
+	 "Choose one order for these locks and take them in that order everywhere."},
+	{"lock-loop", SEVERITY_WARNING, "A thread waits too long for a lock",
+	 "A wait for a held lock lasted longer than the loop_ms option allows.",
+	 "Move slow work out from under the lock, or find the path that fails to release it."},
+	{"fork-while-locked", SEVERITY_ERROR, "A process forks while a lock is held",
+	 "The child inherits the lock as held, but only the thread that forked runs in the child.",
+	 "Release the lock before forking, or take and release it in pthread_atfork handlers."},
+	{"bad-unlock", SEVERITY_ERROR, "A thread releases a lock that it does not hold",
+	 "The lock was free, held by another thread, or held in another way than it was released.",
+	 "Pair each release with one successful acquisition by the same thread."},
+	{"bad-destroy", SEVERITY_ERROR, "A lock is destroyed while in use",
+	 "The lock was still held or waited for when its life ended.",
+	 "Release the lock, and let its other users finish, before destroying it."},
+	{"use-after-destroy", SEVERITY_ERROR, "A destroyed lock is used",
+	 "The lock was used after it was destroyed and before it was initialized again.",
+	 "Destroy the lock only after its last user has finished."},
+	{"exit-while-locked", SEVERITY_WARNING, "A thread ends while holding a lock",
+	 "Nothing is left to release the lock, so the next thread that wants it may wait for ever.",
+	 "Release the lock on every way out of the thread, cancellation included."},
+	{"sleep-while-locked", SEVERITY_WARNING, "A thread blocks under a lock that forbids it",
+	 "The thread slept or blocked while holding a lock meant for short holds, such as a spin "
+	 "lock.",
+	 "Release the lock before blocking, or use a lock whose waiters sleep."},
+	{"signal-unsafe", SEVERITY_WARNING, "A lock is shared with a signal handler",
+	 "A handler takes a lock that is also held while its signal can arrive. If it interrupts "
+	 "the holder, the thread waits for itself.",
+	 "Block the signal while holding the lock, or keep locks out of the handler."},
+	{"cond-misuse", SEVERITY_ERROR, "A condition variable is used with the wrong locking",
+	 "A wait on a condition variable needs its one mutex, held exactly once by the waiter.",
+	 "Hold the same mutex, once, around every wait on the condition variable."},
+};
+const size_t kind_count = sizeof kinds / sizeof *kinds;
+
+const struct kind *kind_named(const char *name)
+{
+	for (size_t i = 0; i < kind_count; i++)
+		if (strcmp(kinds[i].name, name) == 0)
+			return &kinds[i];
+	return NULL;
+}
