@@ -8,6 +8,8 @@
 #define CORE_HIDDEN __attribute__((visibility("hidden")))
 /* The default TLS model costs a call, and that call may allocate. */
 #define CORE_THREAD_LOCAL __thread __attribute__((tls_model("initial-exec")))
+/* Keeps a slow path out of its caller, which then needs no stack frame. */
+#define CORE_APART __attribute__((noinline))
 #define CORE_LIKELY(condition) __builtin_expect(!!(condition), 1)
 #define CORE_UNLIKELY(condition) __builtin_expect(!!(condition), 0)
 

@@ -4,8 +4,9 @@
 #define OVERDUE (900 * CORE_US)
 /* Overtaking is rapid if a whole stride of it takes less than this. */
 #define RAPID (10 * CORE_US)
+#define DEFERENCE (40 * CORE_US)
 
-enum { LONGEST_STRIDE = 63, FIRST_PAUSES = 16, MOST_PAUSES = 256 };
+enum { LONGEST_STRIDE = 63, FIRST_PAUSES = 32, MOST_PAUSES = 256 };
 
 bool core_qlock_renew_credit(QLock *q)
 {
@@ -39,12 +40,28 @@ static uint32_t ask_for_wake(QLock *q, uint32_t flag)
 	return key ? key | flag : 0;
 }
 
+/* A thread that retakes the lock at full speed keeps it busier than two that pass its cache line
+ * back and forth, so the head stays out for a while, as long as that goes on. */
+static void defer_to_rapid_overtaker(const QLock *q, int64_t arrival)
+{
+	int64_t end = core_earlier(core_now() + DEFERENCE, arrival + OVERDUE / 2);
+	uint32_t clocked = CORE_LOAD(&q->clocked, RELAXED);
+	for (unsigned pauses = FIRST_PAUSES;; pauses = MOST_PAUSES) {
+		core_pause(pauses);
+		uint32_t before = clocked;
+		clocked = CORE_LOAD(&q->clocked, RELAXED);
+		if (clocked == before || CORE_LOAD(&q->stride, RELAXED) < LONGEST_STRIDE / 4 ||
+		    core_now() >= end)
+			return;
+	}
+}
+
 static bool spin(QLock *q)
 {
 	for (unsigned pauses = FIRST_PAUSES; pauses <= MOST_PAUSES; pauses *= 2) {
-		core_pause(pauses);
 		if (!core_qlock_held(q) && core_qlock_take(q))
 			return true;
+		core_pause(pauses);
 	}
 	return false;
 }
@@ -69,6 +86,7 @@ void core_qlock_wait(QLock *q, struct core_watch *watch)
 	int64_t arrival = core_now();
 	core_queue_enter(&q->queue, &wait);
 	CORE_STORE(&q->since, arrival, RELAXED);
+	defer_to_rapid_overtaker(q, arrival);
 	take_as_head(q, &wait);
 	CORE_STORE(&q->credit, 0, RELAXED);
 	/* The next in line can do nothing before the release, so the release wakes it. Only a stray

@@ -48,15 +48,22 @@ enum core_status core_rm_destroy(struct rmlock *rm)
 
 /* A recursing reader shares its first slot: a new one might lie where the writer has already
  * looked. */
-bool core_rm_rlock_try_harder(struct rmlock *rm, struct rm_priotracker *tracker)
+bool core_rm_rlock_try_harder(struct rmlock *rm, struct rm_priotracker *tracker,
+			      struct lockloop_rm_slot *refused)
 {
+	if (refused)
+		core_rm_vacate(refused);
 	struct lockloop_rm_slot *slot = rm->flags & RM_RECURSE ? core_rm_own_slot(rm) : NULL;
 	if (slot) {
 		core_rm_track(rm, tracker, slot, slot->holds + 1);
 		return true;
 	}
-	slot = core_rm_free_slot();
-	return slot && core_rm_occupy(rm, tracker, slot);
+	if (refused || !(slot = core_rm_free_slot()))
+		return false;
+	if (core_rm_occupy(rm, tracker, slot))
+		return true;
+	core_rm_vacate(slot);
+	return false;
 }
 
 void core_rm_rlock_wait(struct rmlock *rm, struct rm_priotracker *tracker, struct core_watch *watch)

@@ -16,7 +16,9 @@ enum { CORE_RM_LIVE = 0x726d6c6b, CORE_RM_DESTROYED = 0x726d6464 };
 CORE_HIDDEN void core_rm_init(struct rmlock *rm, const char *name, int flags);
 CORE_HIDDEN enum core_status core_rm_destroy(struct rmlock *rm);
 
-CORE_HIDDEN bool core_rm_rlock_try_harder(struct rmlock *rm, struct rm_priotracker *tracker);
+/* `refused` is a slot that core_rm_occupy has just failed with, or NULL. */
+CORE_HIDDEN bool core_rm_rlock_try_harder(struct rmlock *rm, struct rm_priotracker *tracker,
+					  struct lockloop_rm_slot *refused);
 CORE_HIDDEN void core_rm_rlock_wait(struct rmlock *rm, struct rm_priotracker *tracker,
 				    struct core_watch *watch);
 CORE_HIDDEN enum core_status core_rm_rlock_release_untracked(struct rmlock *rm);
@@ -80,26 +82,30 @@ static inline void core_rm_track(struct rmlock *rm, struct rm_priotracker *track
 	*tracker = (struct rm_priotracker){rm, core_rm_reader, slot};
 }
 
+/* False if there is a writer, and then the slot is still to be vacated. */
 static inline bool core_rm_occupy(struct rmlock *rm, struct rm_priotracker *tracker,
 				  struct lockloop_rm_slot *slot)
 {
 	CORE_STORE(&slot->rm, rm, RELAXED);
 	core_barrier_light();
-	if (CORE_UNLIKELY(CORE_LOAD(&rm->writer, ACQUIRE))) {
-		core_rm_vacate(slot);
+	if (CORE_UNLIKELY(CORE_LOAD(&rm->writer, ACQUIRE)))
 		return false;
-	}
 	core_rm_track(rm, tracker, slot, 1);
 	return true;
 }
 
-static inline bool core_rm_rlock_try(struct rmlock *rm, struct rm_priotracker *tracker)
+/* The slot that a thread with no other read lock uses, or NULL. */
+static inline struct lockloop_rm_slot *core_rm_usual_slot(void)
 {
 	struct lockloop_rm_reader *reader = core_rm_reader;
-	if (CORE_LIKELY(reader && !reader->slots[0].rm &&
-			core_rm_occupy(rm, tracker, reader->slots)))
-		return true;
-	return core_rm_rlock_try_harder(rm, tracker);
+	return CORE_LIKELY(reader && !reader->slots[0].rm) ? reader->slots : NULL;
+}
+
+static inline bool core_rm_rlock_try(struct rmlock *rm, struct rm_priotracker *tracker)
+{
+	struct lockloop_rm_slot *slot = core_rm_usual_slot();
+	return CORE_LIKELY(slot && core_rm_occupy(rm, tracker, slot)) ||
+	       core_rm_rlock_try_harder(rm, tracker, slot);
 }
 
 static inline void core_rm_drop_hold(struct lockloop_rm_slot *slot)

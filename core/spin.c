@@ -13,7 +13,7 @@ bool core_lock_try_boosted(Lock *l, enum core_lock_mode mode, uintptr_t pc)
 		return false;
 	int priority = CORE_LOAD(&core_prilock, RELAXED);
 	bool boosted = priority && core_boost(priority);
-	if (core_lock_take(l, (uint32_t)mode | (boosted ? CORE_LOCK_BOOSTED : 0), pc))
+	if (core_lock_take(l, core_tid() | mode | (boosted ? CORE_LOCK_BOOSTED : 0), pc))
 		return true;
 	if (boosted)
 		core_unboost();

@@ -61,20 +61,27 @@ static inline void core_lock_set_holder(Lock *l, uint32_t pid, uintptr_t pc)
 	CORE_STORE(&l->pc, pc, RELAXED);
 }
 
-static inline bool core_lock_take(Lock *l, uint32_t flags, uintptr_t pc)
+static inline bool core_lock_take(Lock *l, uint32_t key, uintptr_t pc)
 {
 	uint32_t free = 0;
-	if (!CORE_CAS(&l->key, &free, core_tid() | flags, ACQUIRE))
+	if (!CORE_CAS(&l->key, &free, key, ACQUIRE))
 		return false;
 	core_lock_set_holder(l, core_self.pid, pc);
 	return true;
+}
+
+/* The usual case, with no call in it. A failure says nothing about the lock. */
+static inline bool core_lock_try_quickly(Lock *l, uintptr_t pc)
+{
+	uint32_t tid = core_self.tid;
+	return CORE_LIKELY(tid && !CORE_LOAD(&core_prilock, RELAXED) && core_lock_take(l, tid, pc));
 }
 
 static inline bool core_lock_try(Lock *l, enum core_lock_mode mode, uintptr_t pc)
 {
 	if (CORE_UNLIKELY(CORE_LOAD(&core_prilock, RELAXED)))
 		return core_lock_try_boosted(l, mode, pc);
-	return core_lock_take(l, mode, pc);
+	return core_lock_take(l, core_tid() | mode, pc);
 }
 
 /* Frees the lock whoever holds it, and undoes what its acquisition did to the thread. */

@@ -6,10 +6,16 @@
 
 #define CALLER ((uintptr_t)__builtin_return_address(0))
 
+static CORE_APART void lock_slowly(Lock *l, enum core_lock_mode mode, uintptr_t pc)
+{
+	if (core_lock_held(l) || !core_lock_try(l, mode, pc))
+		core_lock_wait(l, mode, pc, NULL);
+}
+
 void lock(Lock *l)
 {
-	if (!core_lock_try(l, CORE_LOCK_PLAIN, CALLER))
-		core_lock_wait(l, CORE_LOCK_PLAIN, CALLER, NULL);
+	if (!core_lock_try_quickly(l, CALLER))
+		lock_slowly(l, CORE_LOCK_PLAIN, CALLER);
 }
 
 int canlock(Lock *l)
@@ -25,8 +31,7 @@ void unlock(Lock *l)
 void ilock(Lock *l)
 {
 	core_splhi();
-	if (!core_lock_try(l, CORE_LOCK_ILOCK, CALLER))
-		core_lock_wait(l, CORE_LOCK_ILOCK, CALLER, NULL);
+	lock_slowly(l, CORE_LOCK_ILOCK, CALLER);
 }
 
 void iunlock(Lock *l)

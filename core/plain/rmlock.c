@@ -17,10 +17,18 @@ void rm_destroy(struct rmlock *rm)
 	core_rm_destroy(rm);
 }
 
+static CORE_APART void rlock_slowly(struct rmlock *rm, struct rm_priotracker *tracker,
+				    struct lockloop_rm_slot *refused)
+{
+	if (!core_rm_rlock_try_harder(rm, tracker, refused))
+		core_rm_rlock_wait(rm, tracker, NULL);
+}
+
 void rm_rlock(struct rmlock *rm, struct rm_priotracker *tracker)
 {
-	if (!core_rm_rlock_try(rm, tracker))
-		core_rm_rlock_wait(rm, tracker, NULL);
+	struct lockloop_rm_slot *slot = core_rm_usual_slot();
+	if (CORE_UNLIKELY(!slot || !core_rm_occupy(rm, tracker, slot)))
+		rlock_slowly(rm, tracker, slot);
 }
 
 int rm_try_rlock(struct rmlock *rm, struct rm_priotracker *tracker)
