@@ -12,7 +12,8 @@ static size_t add_node(struct graph *graph, const struct party *party)
 struct builder {
 	struct graph graph;
 	const struct party *parties;
-	size_t *numbers; /* of each party's node, from 1; 0 while it has none */
+	size_t *numbers;              /* of each party's node, from 1; 0 while it has none */
+	const struct party **targets; /* of each party's latest edge */
 	size_t step;
 };
 
@@ -27,8 +28,10 @@ static size_t node_of_party(struct builder *builder, const struct party *party)
 static void join(struct builder *builder, const struct party *from, const struct party *to,
 		 const char *caption)
 {
-	if (!from || !to)
+	/* A wait for a lock with several holders comes as several steps, but is one arrow. */
+	if (!from || !to || builder->targets[from - builder->parties] == to)
 		return;
+	builder->targets[from - builder->parties] = to;
 	struct edge edge = {.caption = caption, .step = builder->step};
 	edge.from = node_of_party(builder, from);
 	edge.to = node_of_party(builder, to);
@@ -42,6 +45,7 @@ struct graph graph_of_finding(struct pool *pool, const struct finding *finding)
 		.graph.edges = pool_array(pool, finding->step_count, 2 * sizeof(struct edge)),
 		.parties = finding->parties,
 		.numbers = pool_array(pool, finding->party_count, sizeof(size_t)),
+		.targets = pool_array(pool, finding->party_count, sizeof(void *)),
 	};
 	while (builder.step < finding->step_count) {
 		const struct step *step = &finding->steps[builder.step++];

@@ -68,12 +68,11 @@ void svg_edge_label(const struct canvas *canvas, const struct edge *edge, struct
 	if (edge->step == 0)
 		return;
 	markup(canvas->out,
-	       "<g class=\"label%s\" transform=\"translate(%d %d)\"><circle r=\"10\"/>"
+	       "<g class=\"label\" transform=\"translate(%d %d)\"><circle r=\"10\"/>"
 	       "<text class=\"number\" y=\"4\">%zu</text>"
 	       "<text class=\"caption\" x=\"%d\" y=\"%d\" text-anchor=\"%s\">%s</text></g>\n",
-	       edge->in_cycle ? " cycle" : "", at.x, at.y, edge->step, sides[side].offset.x,
-	       sides[side].offset.y, sides[side].anchor,
-	       shortened(canvas->pool, edge->caption, CAPTION_FITS));
+	       at.x, at.y, edge->step, sides[side].offset.x, sides[side].offset.y,
+	       sides[side].anchor, shortened(canvas->pool, edge->caption, CAPTION_FITS));
 }
 
 void svg_self_loop(const struct canvas *canvas, const struct graph *graph, const struct edge *edge,

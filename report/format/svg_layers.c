@@ -4,7 +4,8 @@
 
 #include <stdlib.h>
 
-enum { NODE_ROOM = NODE_HEIGHT + 18, PASSAGE_ROOM = 14, SWEEPS = 5, RETURN_OFFSET = 12 };
+enum { NODE_ROOM = NODE_HEIGHT + 18, PASSAGE_ROOM = 14, LABEL_ROOM = 40 };
+enum { SWEEPS = 5, RETURN_OFFSET = 14 };
 
 /* Slot i is node i; the slots after the nodes are passages of edges. */
 struct slot {
@@ -26,7 +27,7 @@ struct layout {
 	struct slot *slots;
 	struct slot **sorted; /* by column */
 	size_t slot_count, columns;
-	int gap, height;
+	int gap, label_room, height;
 };
 
 static void assign_columns(struct layout *layout, size_t *columns)
@@ -65,7 +66,8 @@ static void make_slots(struct layout *layout, const size_t *columns)
 	}
 	layout->slots = pool_array(layout->canvas->pool, layout->slot_count, sizeof(struct slot));
 	for (size_t i = 0; i < graph->node_count; i++) {
-		layout->slots[i] = (struct slot){.column = columns[i], .room = NODE_ROOM};
+		layout->slots[i] =
+			(struct slot){.column = columns[i], .room = NODE_ROOM + layout->label_room};
 		if (columns[i] >= layout->columns)
 			layout->columns = columns[i] + 1;
 	}
@@ -74,7 +76,8 @@ static void make_slots(struct layout *layout, const size_t *columns)
 			layout->slots[r->left].headroom = SELF_LOOP_HEIGHT;
 		for (size_t i = 1; i < r->length; i++)
 			*slot_on(layout, r, i) =
-				(struct slot){.column = columns[r->left] + i, .room = PASSAGE_ROOM};
+				(struct slot){.column = columns[r->left] + i,
+					      .room = PASSAGE_ROOM + layout->label_room};
 	}
 	layout->sorted = pool_array(layout->canvas->pool, layout->slot_count, sizeof(void *));
 }
@@ -163,9 +166,9 @@ static void draw_edge(const struct layout *layout, const struct edge *edge,
 		svg_self_loop(canvas, layout->graph, edge, at);
 		return;
 	}
-	/* Edges in cycles leave the middle, so that two between the same nodes stay apart. */
+	/* An edge that leads back runs lower, so that two between the same nodes stay apart. */
 	bool reversed = route->left != edge->from;
-	int offset = edge->in_cycle ? (reversed ? RETURN_OFFSET : -RETURN_OFFSET) : 0;
+	int offset = reversed ? RETURN_OFFSET : 0;
 	at = (struct point){at.x + NODE_WIDTH / 2, at.y + offset};
 	svg_edge_open(canvas, edge, reversed);
 	fprintf(canvas->out, "M%d %d", at.x, at.y);
@@ -176,7 +179,7 @@ static void draw_edge(const struct layout *layout, const struct edge *edge,
 			at.x + layout->gap, y);
 		if (i < route->length)
 			fprintf(canvas->out, "h%d", NODE_WIDTH);
-		if (i == 1)
+		if (i == (reversed ? route->length : 1))
 			label = (struct point){middle, (at.y + y) / 2};
 		at = (struct point){at.x + layout->gap + NODE_WIDTH, y};
 	}
@@ -194,6 +197,7 @@ void svg_draw_layers(const struct canvas *canvas, const struct graph *graph, con
 		.graph = graph,
 		.routes = pool_array(canvas->pool, graph->edge_count, sizeof(struct route)),
 		.gap = labelled ? 128 : 72,
+		.label_room = labelled ? LABEL_ROOM : 0,
 	};
 	size_t *columns = pool_array(canvas->pool, graph->node_count, sizeof *columns);
 	assign_columns(&layout, columns);

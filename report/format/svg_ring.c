@@ -67,8 +67,7 @@ static void draw_across(const struct ring *ring, const struct edge *edge, struct
 {
 	int direction = to.x > from.x ? 1 : -1;
 	int y = from.y - (ring->count == 2 ? direction * APART : 0);
-	/* Off the middle, the round end of a thread is not as far out. */
-	int reach = NODE_WIDTH / 2 - (ring->count == 2 ? 1 : 0);
+	int reach = NODE_WIDTH / 2;
 	draw_line(ring, edge, (struct point){from.x + direction * reach, y},
 		  (struct point){to.x - direction * reach, y},
 		  ring->rows <= 2 && direction < 0 ? SIDE_BELOW : SIDE_ABOVE);

@@ -25,6 +25,16 @@ Test(dot, a_join_leads_from_thread_to_thread)
 	cr_expect_eq(occurrences(dot, " -> "), 1);
 }
 
+Test(dot, a_wait_for_several_holders_is_one_arrow)
+{
+	const char *dot =
+		rendered("dot", document("{'findings':[{'threads':[{},{},{}],'locks':[{}],'steps':["
+					 "{'relation':'wait','thread':0,'lock':0,'holder':1},"
+					 "{'relation':'wait','thread':0,'lock':0,'holder':2}]}]}"));
+	cr_expect_eq(occurrences(dot, "waits for"), 1);
+	cr_expect_eq(occurrences(dot, "held by"), 2);
+}
+
 Test(dot, has_the_whole_hierarchy_with_each_pair_once)
 {
 	json_t *results = document("{}");
