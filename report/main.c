@@ -2,6 +2,7 @@
 #include "report/base/memory.h"
 #include "report/base/message.h"
 #include "report/cli/commands.h"
+#include "report/inspect/inspect.h"
 
 #include <fcntl.h>
 #include <stdio.h>
@@ -14,6 +15,7 @@ static const struct {
 } commands[] = {
 	{"run", run_main},
 	{"report", report_main},
+	{"inspect", inspect_main},
 	{"render", render_main},
 };
 

@@ -127,6 +127,7 @@ static void take_signals(void)
 	for (int number = 1; number < NSIG; number++) {
 		sigaction(number, NULL, &inherited[number]);
 		struct sigaction action = action_for(number);
+		sigfillset(&action.sa_mask); /* nested handlers would reverse the order */
 		sigaction(number, &action, NULL);
 	}
 	sigset_t only_child;
