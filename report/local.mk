@@ -78,10 +78,20 @@ report_libcommand_a_SOURCES = $(COMMAND_FILES) $(FORMAT_FILES) $(INSPECT_FILES) 
 	preload/runtime/options.c preload/runtime/options.h preload/runtime/protocol.h
 report_libcommand_a_CPPFLAGS = $(AM_CPPFLAGS) -DLIBDIR_FROM_BINDIR='"$(LIBDIR_FROM_BINDIR)"'
 report_libcommand_a_CFLAGS = $(AM_CFLAGS) $(SANITIZE) $(COMMAND_CFLAGS)
+report_libcommand_a_AR = $(AR) crs
 
 bin_PROGRAMS += lockloop
 lockloop_SOURCES = report/main.c
 lockloop_CFLAGS = $(report_libcommand_a_CFLAGS)
 lockloop_LDADD = report/libcommand.a $(COMMAND_LIBS)
 
+dist_man_MANS += man/lockloop.1 man/lockloop-run.1 man/lockloop-report.1 man/lockloop-log.5 \
+	man/lockloop-suppressions.5
+
+completiondir = $(datadir)/bash-completion/completions
+completion_DATA = report/completion/lockloop
+EXTRA_DIST += report/lockloop.bash
+CLEANFILES += report/completion/lockloop
+report/completion/lockloop: report/lockloop.bash
+	$(AM_V_GEN)$(MKDIR_P) $(@D) && cat $(srcdir)/report/lockloop.bash >$@
 endif
