@@ -1,0 +1,160 @@
+#include "report/suppress/suppressions.h"
+#include "tests/report/support.h"
+
+#include <fnmatch.h>
+#include <stdlib.h>
+
+TestSuite(suppress, .timeout = 120);
+
+static bool suppresses(const char *rules, const char *record)
+{
+	struct suppressions set = {0};
+	cr_assert(suppressions_parse(&set, "rules", rules, strlen(rules)), "%s", rules);
+	bool matched = suppressions_match(&set, parsed(record)) != NULL;
+	suppressions_free(&set);
+	return matched;
+}
+
+static bool covers_kind(const char *rules, const char *kind)
+{
+	return suppresses(rules, finding(kind, "error", 1, step(frame("post_entry", 1))));
+}
+
+static char *random_word(unsigned *seed, const char *letters, int least)
+{
+	char *word = text_of("%*s", least + rand_r(seed) % 6, "");
+	for (char *letter = word; *letter; letter++)
+		*letter = letters[(size_t)rand_r(seed) % strlen(letters)];
+	return word;
+}
+
+Test(suppress, patterns_agree_with_fnmatch)
+{
+	unsigned seed = 1;
+	for (int i = 0; i < 4000; i++) {
+		const char *core = random_word(&seed, "ab*", 0),
+			   *text = random_word(&seed, "ab", 1);
+		const char *pattern = text_of("%s%s%s", i & 1 ? "^" : "", core, i & 2 ? "$" : "");
+		const char *glob = text_of("%s%s%s", i & 1 ? "" : "*", core, i & 2 ? "" : "*");
+		cr_assert_eq(pattern_matches(pattern, text), fnmatch(glob, text, 0) == 0,
+			     "%s on %s", pattern, text);
+	}
+	cr_assert(pattern_matches("^main::$_0::operator[]$", "main::$_0::operator[]"));
+	cr_assert(!pattern_matches("a?c", "abc"));
+}
+
+Test(suppress, matches_function_file_module_and_lock)
+{
+	static const char *const hits[] = {"post_e",    "^post_entry$", "src/*.c",
+					   "/opt/bank", "^table$",      "table+0x40"};
+	static const char *const misses[] = {"^entry", "post$", "Post_entry", "mutex", "planted"};
+	for (size_t i = 0; i < sizeof hits / sizeof *hits; i++)
+		cr_assert(covers_kind(text_of("lock-loop:%s", hits[i]), "lock-loop"), "%s",
+			  hits[i]);
+	for (size_t i = 0; i < sizeof misses / sizeof *misses; i++)
+		cr_assert(!covers_kind(text_of("*:%s", misses[i]), "lock-loop"), "%s", misses[i]);
+}
+
+Test(suppress, takes_thread_sanitizer_kinds)
+{
+	cr_assert(covers_kind("deadlock:post", "deadlock"));
+	cr_assert(covers_kind("deadlock:post", "order-inversion"));
+	cr_assert(!covers_kind("deadlock:post", "bad-unlock"));
+	cr_assert(!covers_kind("order-inversion:post", "deadlock"));
+	cr_assert(covers_kind("mutex:post", "bad-unlock"));
+	cr_assert(covers_kind("mutex:post", "recursive-lock"));
+	cr_assert(!covers_kind("mutex:post", "deadlock"));
+	cr_assert(!covers_kind("race:post\nrace_top:post\nthread:post", "deadlock"));
+	cr_assert(covers_kind("called_from_lib:bank", "deadlock"));
+	cr_assert(!covers_kind("called_from_lib:post", "deadlock"));
+	cr_assert(covers_kind("*:post", "a-later-kind"));
+}
+
+Test(suppress, a_hash_starts_a_comment_only_after_a_blank)
+{
+	cr_assert(suppresses("mutex:^f$ # why", error_in("f", 1)));
+	cr_assert(!suppresses("mutex:{lambda()#2}", error_in("f::{lambda()#1}", 1)));
+}
+
+Test(suppress, untidy_files_read_like_clean_ones)
+{
+	write_file("log", text_of("%s%s", error_in("caf\xc3\xa9", 1), error_in("other", 1)));
+	write_file("clean", "# why\nmutex:^caf\xc3\xa9$\ndeadlock:unused\n");
+	write_file("untidy", "\xef\xbb\xbf\r\n MUTEX : ^caf\xc3\xa9$\t\xc2\xa0\r\nDeadlock:unused");
+	static const char *const ways[] = {"cat untidy",
+					   "tr '\\n' '\\r' <clean",
+					   "iconv -f UTF-8 -t UTF-16 clean",
+					   "iconv -f UTF-8 -t UTF-16LE clean",
+					   "iconv -f UTF-8 -t UTF-16BE clean",
+					   "iconv -f UTF-8 -t UTF-16BE untidy",
+					   "iconv -f UTF-8 -t UTF-32 clean"};
+	prepare("cp clean rules");
+	json_t *clean = report_json("--suppressions=rules log");
+	cr_assert_eq(number_at(clean, "summary/suppressed"), 1);
+	cr_assert_eq(number_at(clean, "summary/errors"), 1);
+	cr_assert_eq(number_at(clean, "suppressions/0/matched"), 1);
+	cr_assert_eq(number_at(clean, "suppressions/1/matched"), 0);
+	cr_assert_eq(number_at(clean, "suppressions/1/line"), 3);
+	for (size_t i = 0; i < sizeof ways / sizeof *ways; i++) {
+		prepare(text_of("%s >rules", ways[i]));
+		cr_assert(json_equal(report_json("--suppressions=rules log"), clean), "%s",
+			  ways[i]);
+	}
+}
+
+Test(suppress, names_each_bad_line)
+{
+	write_file("rules", "mutex:a\r\ndedlock:b\r\n\r\nno colon\r\nmutex:\r\nmutex:caf\xe9\r\n");
+	struct outcome outcome = shell("lockloop report --suppressions=rules -");
+	expect(outcome, 2, "rules:2: unknown kind 'dedlock'");
+	expect(outcome, 2, "rules:4: expected KIND:PATTERN");
+	expect(outcome, 2, "rules:5: no pattern");
+	expect(outcome, 2, "rules:6: the pattern");
+	expect(shell("lockloop report --suppressions=missing -"), 2, "missing: No such file");
+	expect(shell("lockloop report --suppressions=/dev/zero -"), 2, "past the limit");
+	expect(shell("printf 'ab\\0c' >rules; lockloop report --suppressions=rules -"), 2,
+	       "not text");
+}
+
+Test(suppress, a_rule_for_one_lock_leaves_the_same_bug_on_another)
+{
+	char *other = error_in("f", 2);
+	*strstr(other, "table") = 'c';
+	write_file("log", text_of("%s%s", error_in("f", 1), other));
+	write_file("rules", "mutex:^table$");
+	json_t *results = report_json("--suppressions=rules log");
+	cr_assert_eq(number_at(results, "summary/suppressed"), 1);
+	cr_assert_str_eq(text_at(results, "findings/0/locks/0/variable"), "cable+0x40");
+}
+
+Test(suppress, generated_rules_cover_their_findings_and_no_others)
+{
+	const char *wrapped =
+		step(text_of("%s,%s", frame("std::mutex::lock()", 1), frame("mine", 2)));
+	write_file("log", text_of("%s%s%s%s", error_in("f(char*) #1", 1), error_in("a\\nb", 1),
+				  finding("deadlock", "error", 1, wrapped),
+				  finding("lock-loop", "warning", 1, "")));
+	write_file("others", error_in("mine", 1));
+	prepare("build sample -s; ./sample >>log");
+	expect(shell("lockloop report --gen-suppressions log >rules"), 66, "");
+	assert_has(file_text(scratch_path("rules")), "\ndeadlock:^mine$\n");
+	assert_has(file_text(scratch_path("rules")), "\nbad-unlock:/sample$\n");
+	struct outcome outcome = prepare("lockloop report --suppressions=rules log");
+	assert_has(outcome.out, "7 suppressed by 5 rules");
+	assert_lacks(outcome.out, "unused");
+	expect(shell("lockloop report --suppressions=rules others"), 66, "");
+}
+
+Test(suppress, render_gives_the_verdict)
+{
+	write_file("one", error_in("f", 1));
+	write_file("hit", "mutex:f");
+	write_file("miss", "mutex:zzz\noops\n");
+	cr_assert_str_empty(expect(shell("lockloop render --suppressions=hit <one"), 3, "").out);
+	struct outcome outcome = prepare("lockloop render --suppressions=miss <one");
+	assert_has(outcome.out, "miss:2: expected KIND:PATTERN");
+	assert_has(outcome.out, "a planted bug");
+	assert_lacks(outcome.out, "\033[");
+	assert_has(prepare("lockloop render --color <one").out, "\033[");
+	expect(shell("head -c 50 one | lockloop render"), 2, "truncated");
+}
