@@ -16,10 +16,10 @@ static void draw_reduced(struct page *page, const struct graph *graph, const cha
 	if (shown > part.node_count)
 		alike = " Those with the same arrows share a box.";
 	if (shown < graph->node_count)
-		nodes = pool_text(
-			page->pool,
-			" %zu of %zu are left out; cycles and the best connected come first.",
-			graph->node_count - shown, graph->node_count);
+		nodes = pool_text(page->pool,
+				  " %zu of %zu are left out; cycles, named locks and the best "
+				  "connected come first.",
+				  graph->node_count - shown, graph->node_count);
 	if (part.edge_count == EDGES_MOST && graph->edge_count > EDGES_MOST)
 		edges = pool_text(page->pool, " No more than %d arrows are drawn.", EDGES_MOST);
 	*omissions = pool_text(page->pool, "%s%s%s%s", alike, nodes, edges,

@@ -20,10 +20,11 @@ void svg_write_definitions(FILE *out)
 
 void svg_open(const struct canvas *canvas, struct point size, const char *title)
 {
+	/* A picture shrinks to fit the page while it stays legible, and scrolls after that. */
 	markup(canvas->out,
 	       "<svg role=\"img\" aria-label=\"%s\" width=\"%d\" height=\"%d\""
-	       " viewBox=\"0 0 %d %d\">\n",
-	       title, size.x, size.y, size.x, size.y);
+	       " viewBox=\"0 0 %d %d\" style=\"min-width:%dpx\">\n",
+	       title, size.x, size.y, size.x, size.y, size.x * 2 / 3);
 }
 
 void svg_node(const struct canvas *canvas, const struct node *node, struct point centre)

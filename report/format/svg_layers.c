@@ -2,6 +2,7 @@
  * it. An edge gets a slot of its own in every column that it crosses, so it runs behind no node. */
 #include "report/format/svg.h"
 
+#include <stdint.h>
 #include <stdlib.h>
 
 enum { NODE_ROOM = NODE_HEIGHT + 18, PASSAGE_ROOM = 14, LABEL_ROOM = 40 };
@@ -44,6 +45,26 @@ static void assign_columns(struct layout *layout, size_t *columns)
 			if (graph->nodes[r->left].position == position && r->left != r->right &&
 			    columns[r->right] <= columns[r->left])
 				columns[r->right] = columns[r->left] + 1;
+}
+
+/* Moves each node up to the nearest one that it leads to, where that shortens edges overall. */
+static void tighten_columns(const struct layout *layout, size_t *columns)
+{
+	const struct graph *graph = layout->graph;
+	const struct route *end = layout->routes + graph->edge_count;
+	for (size_t position = graph->node_count; position-- > 0;) {
+		size_t node = 0, nearest = SIZE_MAX, entering = 0, leaving = 0;
+		while (graph->nodes[node].position != position)
+			node++;
+		for (const struct route *r = layout->routes; r < end; r++) {
+			entering += r->right == node;
+			leaving += r->left == node;
+			if (r->left == node && r->right != node && columns[r->right] < nearest)
+				nearest = columns[r->right];
+		}
+		if (leaving > entering)
+			columns[node] = nearest - 1;
+	}
 }
 
 /* The slot that is `index` columns along the route. */
@@ -108,6 +129,36 @@ static void pull_towards(struct layout *layout, size_t column, bool from_left)
 	}
 }
 
+static int distance(const struct slot *upper, const struct slot *lower)
+{
+	return upper->room / 2 + lower->headroom + lower->room / 2;
+}
+
+/* Moves the sorted slots apart, evenly about where they want to be, and into the picture. */
+static void spread(struct layout *layout, size_t count)
+{
+	struct slot **slots = layout->sorted;
+	int pushed = 0;
+	for (size_t i = 0; i < count; i++) {
+		int wanted = wanted_y(slots[i]);
+		int highest = i ? slots[i - 1]->y + distance(slots[i - 1], slots[i]) : wanted;
+		slots[i]->y = wanted < highest ? highest : wanted;
+		pushed += slots[i]->y - wanted;
+	}
+	int top = SVG_MARGIN, bottom = layout->height - SVG_MARGIN;
+	for (size_t i = 0; i < count; i++) {
+		int y = slots[i]->y - pushed / (int)count;
+		int highest = top + slots[i]->headroom + slots[i]->room / 2;
+		slots[i]->y = y < highest ? highest : y;
+		top = slots[i]->y + slots[i]->room / 2;
+	}
+	for (size_t i = count; i-- > 0;) {
+		if (slots[i]->y > bottom - slots[i]->room / 2)
+			slots[i]->y = bottom - slots[i]->room / 2;
+		bottom = slots[i]->y - slots[i]->room / 2 - slots[i]->headroom;
+	}
+}
+
 /* Puts a column's slots as near to their neighbours on one side as they fit. */
 static void arrange_column(struct layout *layout, size_t column, bool from_left)
 {
@@ -120,35 +171,28 @@ static void arrange_column(struct layout *layout, size_t column, bool from_left)
 	pull_towards(layout, column, from_left);
 	qsort(layout->sorted, count, sizeof(void *), by_wanted_y);
 
-	int floor = 0, pushed = 0;
-	for (size_t i = 0; i < count; i++) {
-		struct slot *slot = layout->sorted[i];
-		int wanted = wanted_y(slot), highest = floor + slot->headroom + slot->room / 2;
-		slot->y = i > 0 && wanted < highest ? highest : wanted;
-		pushed += slot->y - wanted;
-		floor = slot->y + slot->room / 2;
-	}
-	for (size_t i = 0; i < count; i++)
-		layout->sorted[i]->y -= pushed / (int)count;
+	spread(layout, count);
+}
+
+/* The picture is only as high as its fullest column needs. */
+static int height_needed(const struct layout *layout)
+{
+	int most = 0, *heights = pool_array(layout->canvas->pool, layout->columns, sizeof *heights);
+	for (struct slot *s = layout->slots; s < layout->slots + layout->slot_count; s++)
+		if ((heights[s->column] += s->room + s->headroom) > most)
+			most = heights[s->column];
+	return most + 2 * SVG_MARGIN;
 }
 
 static void arrange(struct layout *layout)
 {
+	layout->height = height_needed(layout);
+	for (size_t i = 0; i < layout->slot_count; i++)
+		layout->slots[i].y = layout->height / 2;
 	for (int sweep = 0; sweep < SWEEPS; sweep++)
 		for (size_t i = 0; i < layout->columns; i++)
 			arrange_column(layout, sweep % 2 ? layout->columns - 1 - i : i,
 				       sweep % 2 == 0);
-
-	struct slot *end = layout->slots + layout->slot_count;
-	int top = layout->slots->y;
-	for (struct slot *s = layout->slots; s < end; s++)
-		if (s->y - s->room / 2 - s->headroom < top)
-			top = s->y - s->room / 2 - s->headroom;
-	for (struct slot *s = layout->slots; s < end; s++) {
-		s->y += SVG_MARGIN - top;
-		if (s->y + s->room / 2 + SVG_MARGIN > layout->height)
-			layout->height = s->y + s->room / 2 + SVG_MARGIN;
-	}
 }
 
 static struct point centre_of(const struct layout *layout, const struct slot *slot)
@@ -201,6 +245,7 @@ void svg_draw_layers(const struct canvas *canvas, const struct graph *graph, con
 	};
 	size_t *columns = pool_array(canvas->pool, graph->node_count, sizeof *columns);
 	assign_columns(&layout, columns);
+	tighten_columns(&layout, columns);
 	make_slots(&layout, columns);
 	arrange(&layout);
 

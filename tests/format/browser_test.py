@@ -28,7 +28,7 @@ PICTURE_FAULTS = """[...document.querySelectorAll("figure svg")].flatMap((svg) =
       faults.push("too wide: " + text.textContent);
   for (const path of svg.querySelectorAll("path"))
     for (let at = 6, end = path.getTotalLength() - 6; at < end; at += 20) {
-      const point = path.getPointAtLength(at), x = frame.left + point.x, y = frame.top + point.y;
+      const { x, y } = path.getPointAtLength(at).matrixTransform(path.getScreenCTM());
       if (boxes.some((box) => meet({ left: x, right: x, top: y, bottom: y }, box)))
         faults.push("through a box: " + path.textContent);
     }

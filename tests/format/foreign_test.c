@@ -150,26 +150,19 @@ static void render_all(const json_t *results)
 	EXPECT_LACKS(rendered("text", results), "(null)");
 }
 
-/* Replaces about one value in twenty. */
-static void damage(json_t *value, const json_t *odd, unsigned *seed)
+/* Returns `value` with about one part in twenty replaced by something odd. */
+static json_t *damaged(json_t *value, const json_t *odd, unsigned *seed)
 {
+	if (rand_r(seed) % 20 == 0)
+		return json_array_get(odd, (size_t)rand_r(seed) % json_array_size(odd));
 	size_t i;
 	const char *key;
 	json_t *item;
 	json_array_foreach (value, i, item)
-		if (rand_r(seed) % 20)
-			damage(item, odd, seed);
-		else
-			json_array_set(
-				value, i,
-				json_array_get(odd, (size_t)rand_r(seed) % json_array_size(odd)));
+		json_array_set(value, i, damaged(item, odd, seed));
 	json_object_foreach (value, key, item)
-		if (rand_r(seed) % 20)
-			damage(item, odd, seed);
-		else
-			json_object_set(
-				value, key,
-				json_array_get(odd, (size_t)rand_r(seed) % json_array_size(odd)));
+		json_object_set(value, key, damaged(item, odd, seed));
+	return value;
 }
 
 Test(foreign, malformed_documents_give_whole_output)
@@ -180,9 +173,6 @@ Test(foreign, malformed_documents_give_whole_output)
 	for (size_t i = 0; i < json_array_size(odd); i++)
 		render_all(json_array_get(odd, i));
 	unsigned seed = 1;
-	for (int round = 0; round < 150; round++) {
-		json_t *results = sample();
-		damage(results, odd, &seed);
-		render_all(results);
-	}
+	for (int round = 0; round < 150; round++)
+		render_all(damaged(sample(), odd, &seed));
 }

@@ -80,6 +80,19 @@ Test(html, keeps_the_cycles_of_a_large_hierarchy_and_says_what_it_drops)
 	EXPECT_HAS(html, "3923 of 4003 are left out");
 }
 
+Test(html, a_large_hierarchy_keeps_named_locks_with_a_neighbour)
+{
+	json_t *results = document("{'order':[{'from':{'name':'registry','key':'r'},"
+				   "'to':{'name':'table+0x40','key':'t'}}]}");
+	for (int i = 0; i < 500; i++) {
+		add_order(results, i, i + 1);
+		for (const char *const *end = WORDS("from", "to"); *end; end++)
+			json_string_set(member(results, text_of("order.%d.%s.name", i + 1, *end)),
+					"0x10");
+	}
+	EXPECT_HAS(rendered("html", results), "<title>registry &#8594; table+0x40</title>");
+}
+
 Test(html, says_when_arrows_are_left_out)
 {
 	json_t *results = document("{}");
