@@ -1,5 +1,6 @@
 #include "report/inspect/examine.h"
 
+#include "report/inspect/code.h"
 #include "report/inspect/glibc.h"
 #include "report/inspect/modules.h"
 #include "report/inspect/own_locks.h"
@@ -31,7 +32,7 @@ static bool describe_futex(const struct snapshot *snapshot, const struct futex_c
 static void describe_spin(const struct snapshot *snapshot, struct thread *thread)
 {
 	uint32_t word;
-	uint64_t lock = machine_spin_lock(snapshot, &thread->registers);
+	uint64_t lock = code_spin_lock(snapshot, &thread->registers);
 	if (lock && glibc_has_code_at(snapshot, thread->registers.pc) &&
 	    snapshot_read(snapshot, lock, &word, sizeof word))
 		thread->wait = (struct wait){.type = WAIT_SPIN_LOCK,

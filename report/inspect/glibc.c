@@ -3,6 +3,7 @@
 #include "report/inspect/modules.h"
 
 #include <linux/futex.h>
+#include <string.h>
 
 /* The layouts below are the same on x86-64 and aarch64. */
 
@@ -170,40 +171,50 @@ static bool is_held_inheriting_mutex(const struct question *question, uint64_t a
 	       is_tid(mutex->owner) && (mutex->word & FUTEX_TID_MASK) == (uint32_t)mutex->owner;
 }
 
-/* How well a mutex explains a refusal. The kernel marks the word unless the caller holds it. */
-static int likelihood(const struct question *question, const struct mutex *mutex)
+/* The best explanation so far for a wait that the kernel refused. */
+struct suspect {
+	int rank;
+	uint64_t address;
+	struct mutex mutex;
+};
+
+/* The kernel marks the word before it refuses, unless the holder is the caller. */
+static void suspect_mutex(const struct question *question, uint64_t address, int rank,
+			  struct suspect *best)
 {
-	if (mutex->owner == question->thread->inner_tid)
-		return 1;
-	return mutex->word & FUTEX_WAITERS ? 2 : 0;
+	struct mutex mutex;
+	if (!is_held_inheriting_mutex(question, address, &mutex))
+		return;
+	bool own = mutex.owner == question->thread->inner_tid;
+	if ((own || mutex.word & FUTEX_WAITERS) && rank + !own > best->rank)
+		*best = (struct suspect){rank + !own, address, mutex};
 }
 
 /* When the kernel refuses a wait for a priority-inheriting mutex, as it closes a cycle or the
  * holder is dead, glibc sleeps on a word of its own stack. The mutex is then only in a register
- * or in one of the innermost frames. */
+ * or in one of the innermost frames. A pointer to its kind is the best sign: only glibc makes one.
+ */
 static bool as_refused_mutex(const struct question *question, struct wait *wait)
 {
-	enum { WORD_DISTANCE_MOST = 256 };
+	enum { WORD_DISTANCE_MOST = 256, RANK_WHOLE = 1, RANK_KIND = 3 };
 	const struct registers *registers = &question->thread->registers;
 	uint64_t distance = question->call->address - registers->sp;
-	if (question->call->value != 0 || distance > WORD_DISTANCE_MOST)
+	uint64_t words[REGISTERS_MOST + WORD_DISTANCE_MOST / 8];
+	if (question->call->value != 0 || distance > WORD_DISTANCE_MOST ||
+	    !snapshot_read(question->snapshot, registers->sp, words + REGISTERS_MOST, distance))
 		return false;
-	int best = 0;
-	for (uint64_t i = 0; i < REGISTERS_MOST + distance / 8; i++) {
-		uint64_t address = i < REGISTERS_MOST ? registers->raw[i] : 0;
-		struct mutex mutex;
-		if (i >= REGISTERS_MOST &&
-		    !READ(question, registers->sp + 8 * (i - REGISTERS_MOST), address))
-			break;
-		if (!is_held_inheriting_mutex(question, address, &mutex) ||
-		    likelihood(question, &mutex) <= best)
-			continue;
-		best = likelihood(question, &mutex);
-		set_word_holder(&mutex, wait);
-		wait->address = address;
-		wait->refused = true;
+	memcpy(words, registers->raw, sizeof registers->raw);
+	struct suspect best = {0};
+	for (size_t i = 0; i < REGISTERS_MOST + distance / 8; i++) {
+		suspect_mutex(question, words[i], RANK_WHOLE, &best);
+		suspect_mutex(question, words[i] - offsetof(struct mutex, kind), RANK_KIND, &best);
 	}
-	return best > 0;
+	if (!best.rank)
+		return false;
+	set_word_holder(&best.mutex, wait);
+	wait->address = best.address;
+	wait->refused = true;
+	return true;
 }
 
 static bool as_rwlock(const struct question *question, struct wait *wait)
@@ -300,7 +311,7 @@ static bool as_barrier(const struct question *question, struct wait *wait)
 	return true;
 }
 
-/* The function that runs the routine keeps two like cleanup records, 24 bytes apart. */
+/* The function that runs the routine keeps a cleanup record, and a second that names the first. */
 static bool frame_runs_once(const struct question *question, const struct stack_frame *frame)
 {
 	enum { FUNCTION_MOST = 1024 };
@@ -316,8 +327,7 @@ static bool frame_runs_once(const struct question *question, const struct stack_
 				      at - frame->sp < STACK_SEARCHED && READ(question, at, pair);
 	     at += 8)
 		if (pair.first.argument == question->call->address && pair.armed == 1 &&
-		    pair.second.argument == pair.first.argument &&
-		    pair.second.routine == pair.first.routine)
+		    pair.second.argument == at)
 			return true;
 	return false;
 }

@@ -5,8 +5,7 @@
 #include "report/base/memory.h"
 #include "report/base/message.h"
 #include "report/cli/output.h"
-#include "report/inspect/core_file.h"
-#include "report/inspect/live.h"
+#include "report/inspect/look.h"
 #include "report/inspect/records.h"
 #include "report/results/results.h"
 
@@ -18,7 +17,7 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-enum { EXIT_DEADLOCK = 66, SECOND_LOOKS_MOST = 3, BETWEEN_LOOKS_US = 50000 };
+enum { EXIT_DEADLOCK = 66 };
 
 struct request {
 	pid_t pid;
@@ -124,41 +123,6 @@ static bool read_request(struct request *request, int argc, char **argv)
 		if (!read_flag(request, flag, argv[optind - 1]))
 			return false;
 	return request->answer || read_operands(request, argc - optind, argv + optind);
-}
-
-/* A deadlock counts only if it is still there after the process has had a moment to run. A thread
- * that waits in slices may be between two of them, so one look that disagrees is not the last. */
-static bool look_at_process(pid_t pid, struct snapshot *snapshot, struct knots *knots)
-{
-	if (!live_snapshot(pid, snapshot))
-		return false;
-	*knots = knots_find(snapshot);
-	if (!knots->count)
-		return true;
-	struct snapshot first = *snapshot;
-	*snapshot = (struct snapshot){0};
-	knots_free(knots);
-	bool good = true;
-	for (int look = 0; good && !knots->count && look < SECOND_LOOKS_MOST; look++) {
-		knots_free(knots);
-		snapshot_free(snapshot);
-		usleep(BETWEEN_LOOKS_US);
-		if ((good = live_snapshot(pid, snapshot))) {
-			*knots = knots_find(snapshot);
-			knots_confirm(knots, &first);
-		}
-	}
-	snapshot_free(&first);
-	return good;
-}
-
-static bool look_at_core(const struct core_request *core, struct snapshot *snapshot,
-			 struct knots *knots)
-{
-	if (!core_snapshot(core, snapshot))
-		return false;
-	*knots = knots_find(snapshot);
-	return true;
 }
 
 static char *with_pid(const char *pattern, pid_t pid)

@@ -1,4 +1,6 @@
 INSPECT_FILES = \
+	report/inspect/code.c \
+	report/inspect/code.h \
 	report/inspect/core_file.c \
 	report/inspect/core_file.h \
 	report/inspect/draft.c \
@@ -11,10 +13,14 @@ INSPECT_FILES = \
 	report/inspect/glibc.h \
 	report/inspect/inspect.c \
 	report/inspect/inspect.h \
+	report/inspect/kept_pointer.c \
+	report/inspect/kept_pointer.h \
 	report/inspect/knots.c \
 	report/inspect/knots.h \
 	report/inspect/live.c \
 	report/inspect/live.h \
+	report/inspect/look.c \
+	report/inspect/look.h \
 	report/inspect/machine.c \
 	report/inspect/machine.h \
 	report/inspect/modules.c \

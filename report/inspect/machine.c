@@ -1,5 +1,6 @@
 #include "report/inspect/machine.h"
 
+#include "report/inspect/code.h"
 #include "report/inspect/snapshot.h"
 
 #include <elf.h>
@@ -7,14 +8,6 @@
 #include <linux/futex.h>
 #include <string.h>
 
-/* clang-format off */
-enum {
-	X86_R15, X86_R14, X86_R13, X86_R12, X86_RBP, X86_RBX, X86_R11, X86_R10, X86_R9, X86_R8,
-	X86_RAX, X86_RCX, X86_RDX, X86_RSI, X86_RDI, X86_ORIG_RAX, X86_RIP, X86_CS, X86_FLAGS,
-	X86_RSP, X86_SS, X86_FS_BASE, X86_COUNT = 27
-};
-/* clang-format on */
-enum { ARM_X8 = 8, ARM_SP = 31, ARM_PC, ARM_COUNT = 34 };
 enum { X86_YIELD = 24, X86_FUTEX = 202, X86_RESTART = 219, X86_SLEEP = 230 };
 enum { ARM_FUTEX = 98, ARM_SLEEP = 115, ARM_YIELD = 124, ARM_RESTART = 128 };
 /* The kernel's own results for a call that it will start again. */
@@ -25,14 +18,6 @@ enum { RESTART_FIRST = -516, RESTART_LAST = -512 };
 /* How syscall(2) ends: it moves its last argument into place. */
 #define X86_GENERIC_SYSCALL "\x4c\x8b\x4c\x24\x08" X86_SYSCALL
 #define ARM_GENERIC_SYSCALL "\xe6\x03\x07\xaa" ARM_SVC
-/* pause; cmpl $0,(%rdi); jg */
-#define X86_SPIN_LOOP "\xf3\x90\x83\x3f\x00\x7f"
-/* push %rbp; mov %rsp,%rbp */
-#define X86_PROLOGUE "\x55\x48\x89\xe5"
-
-#define CODE_AT(snapshot, address, code) code_at(snapshot, address, code, sizeof(code) - 1)
-#define CODE_BEFORE(snapshot, address, code) CODE_AT(snapshot, (address) - (sizeof(code) - 1), code)
-
 struct system_call {
 	bool futex, restarted;
 	uint64_t arguments[6];
@@ -96,18 +81,12 @@ uint32_t machine_preserved_registers(enum machine machine)
 	return machine == MACHINE_X86_64 ? 0xf048 : 0x1ff80000;
 }
 
-static bool code_at(const struct snapshot *snapshot, uint64_t address, const char *code,
-		    size_t size)
-{
-	char found[8];
-	return snapshot_read(snapshot, address, found, size) && memcmp(found, code, size) == 0;
-}
-
 static struct system_call x86_call(const struct snapshot *snapshot, const uint64_t *raw)
 {
 	uint64_t number = raw[X86_ORIG_RAX], after = raw[X86_RIP];
 	int64_t result = (int64_t)raw[X86_RAX];
-	bool unwoken = (result >= RESTART_FIRST && result <= RESTART_LAST) || result == -ETIMEDOUT;
+	bool unwoken = (result >= RESTART_FIRST && result <= RESTART_LAST) ||
+		       result == -ETIMEDOUT || result == -EDEADLK;
 	if ((int64_t)number < 0 || !unwoken) {
 		/* A thread that was stopped a moment ago may be about to start its call again. */
 		if (!CODE_AT(snapshot, after, X86_SYSCALL))
@@ -178,129 +157,4 @@ bool machine_is_napping(const struct snapshot *snapshot, const struct registers 
 	uint64_t number =
 		raw[CODE_AT(snapshot, raw[X86_RIP], X86_SYSCALL) ? X86_RAX : X86_ORIG_RAX];
 	return number == X86_SLEEP || number == X86_YIELD;
-}
-
-static uint64_t pointer_at(const struct snapshot *snapshot, uint64_t address)
-{
-	uint64_t pointer;
-	return snapshot_read(snapshot, address, &pointer, sizeof pointer) ? pointer : 0;
-}
-
-/* The address that an instruction which ends at `end` names with its last four bytes. */
-static uint64_t x86_relative(const struct snapshot *snapshot, uint64_t end)
-{
-	int32_t distance;
-	return snapshot_read(snapshot, end - 4, &distance, 4) ? end + (uint64_t)(int64_t)distance
-							      : 0;
-}
-
-static uint64_t x86_call_target(const struct snapshot *snapshot, uint64_t pc)
-{
-	if (CODE_AT(snapshot, pc - 6, "\xff\x15")) /* call *slot */
-		return pointer_at(snapshot, x86_relative(snapshot, pc));
-	if (!CODE_AT(snapshot, pc - 5, "\xe8"))
-		return 0;
-	uint64_t target = x86_relative(snapshot, pc), jump = target;
-	jump += CODE_AT(snapshot, jump, "\xf3\x0f\x1e\xfa") ? 4 : 0; /* endbr64 */
-	jump += CODE_AT(snapshot, jump, "\xf2") ? 1 : 0;             /* bnd */
-	if (CODE_AT(snapshot, jump, "\xff\x25"))                     /* jmp *slot */
-		return pointer_at(snapshot, x86_relative(snapshot, jump + 6));
-	return target;
-}
-
-static uint64_t sign_extended(uint64_t field, unsigned bits)
-{
-	uint64_t sign = UINT64_C(1) << (bits - 1);
-	return ((field & (2 * sign - 1)) ^ sign) - sign;
-}
-
-/* A PLT entry is: [bti c;] adrp x16, page; ldr x17, [x16, offset] */
-static uint64_t arm_call_target(const struct snapshot *snapshot, uint64_t pc)
-{
-	uint32_t call, entry[2];
-	if (!snapshot_read(snapshot, pc - 4, &call, sizeof call) || call >> 26 != 0x25)
-		return 0;
-	uint64_t target = pc - 4 + 4 * sign_extended(call, 26);
-	uint64_t at = target + (CODE_AT(snapshot, target, "\x5f\x24\x03\xd5") ? 4 : 0);
-	if (!snapshot_read(snapshot, at, entry, sizeof entry) ||
-	    (entry[0] & 0x9f00001f) != 0x90000010 || (entry[1] & 0xffc003ff) != 0xf9400211)
-		return target;
-	uint64_t pages = sign_extended((entry[0] >> 3 & 0x1ffffc) | (entry[0] >> 29 & 3), 21);
-	return pointer_at(snapshot, ((at >> 12) + pages) * 4096 + (entry[1] >> 10 & 0xfff) * 8);
-}
-
-uint64_t machine_call_target(const struct snapshot *snapshot, uint64_t pc)
-{
-	return snapshot->machine == MACHINE_X86_64 ? x86_call_target(snapshot, pc)
-						   : arm_call_target(snapshot, pc);
-}
-
-static uint64_t x86_spin_lock(const struct snapshot *snapshot, const uint64_t *raw)
-{
-	static const uint8_t instruction_offsets[] = {0, 2, 5, 7};
-	int32_t word;
-	for (size_t i = 0; i < sizeof instruction_offsets; i++)
-		if (CODE_AT(snapshot, raw[X86_RIP] - instruction_offsets[i], X86_SPIN_LOOP) &&
-		    snapshot_read(snapshot, raw[X86_RDI], &word, sizeof word) && word <= 0)
-			return raw[X86_RDI];
-	return 0;
-}
-
-/* The loop is: ldr wA, [xN]; cbnz wA, .-4 */
-static uint64_t arm_spin_lock(const struct snapshot *snapshot, const uint64_t *raw)
-{
-	for (uint64_t back = 0; back <= 4; back += 4) {
-		uint32_t code[2], word;
-		if (!snapshot_read(snapshot, raw[ARM_PC] - back, code, sizeof code) ||
-		    (code[0] & 0xfffffc00) != 0xb9400000 ||
-		    code[1] != (0x35ffffe0 | (code[0] & 31)))
-			continue;
-		uint64_t lock = raw[code[0] >> 5 & 31];
-		if (snapshot_read(snapshot, lock, &word, sizeof word) && word == 1)
-			return lock;
-	}
-	return 0;
-}
-
-uint64_t machine_spin_lock(const struct snapshot *snapshot, const struct registers *registers)
-{
-	if (!registers->whole)
-		return 0;
-	return snapshot->machine == MACHINE_X86_64 ? x86_spin_lock(snapshot, registers->raw)
-						   : arm_spin_lock(snapshot, registers->raw);
-}
-
-/* The bytes that the pushes and the one subtraction at `code` take from the stack. */
-static uint64_t x86_frame_size(const uint8_t code[32])
-{
-	uint64_t size = 0;
-	for (int pushes = 0; pushes < 5; pushes++, size += 8) {
-		if (code[0] == 0x53)
-			code += 1;
-		else if (code[0] == 0x41 && code[1] >= 0x54 && code[1] <= 0x57)
-			code += 2;
-		else
-			break;
-	}
-	uint32_t wide;
-	memcpy(&wide, code + 3, sizeof wide);
-	if (memcmp(code, "\x48\x83\xec", 3) == 0)
-		return size + code[3];
-	if (memcmp(code, "\x48\x83\xc4\x80", 4) == 0)
-		return size + 128;
-	return memcmp(code, "\x48\x81\xec", 3) == 0 ? size + wide : size;
-}
-
-uint64_t machine_frame_pointer(const struct snapshot *snapshot, uint64_t pc, uint64_t sp)
-{
-	enum { FUNCTION_MOST = 16384 };
-	uint8_t code[32];
-	if (snapshot->machine != MACHINE_X86_64)
-		return 0;
-	for (uint64_t body = pc; pc - body < FUNCTION_MOST; body--)
-		if (CODE_BEFORE(snapshot, body, X86_PROLOGUE))
-			return snapshot_read(snapshot, body, code, sizeof code)
-				       ? sp + x86_frame_size(code)
-				       : 0;
-	return 0;
 }

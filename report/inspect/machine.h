@@ -1,5 +1,5 @@
-/* All that differs between x86-64 and aarch64. The choice is made at run time, so that a core file
- * of one can be read on the other. */
+/* The registers and system calls of x86-64 and aarch64. The choice is made at run time, so that a
+ * core file of one can be read on the other. */
 #pragma once
 
 #include <stdbool.h>
@@ -16,6 +16,15 @@ enum machine { MACHINE_X86_64, MACHINE_AARCH64 };
 #define MACHINE_HOST MACHINE_AARCH64
 #endif
 
+/* Places in NT_PRSTATUS. */
+/* clang-format off */
+enum {
+	X86_R15, X86_R14, X86_R13, X86_R12, X86_RBP, X86_RBX, X86_R11, X86_R10, X86_R9, X86_R8,
+	X86_RAX, X86_RCX, X86_RDX, X86_RSI, X86_RDI, X86_ORIG_RAX, X86_RIP, X86_CS, X86_FLAGS,
+	X86_RSP, X86_SS, X86_FS_BASE, X86_COUNT = 27
+};
+/* clang-format on */
+enum { ARM_X8 = 8, ARM_SP = 31, ARM_PC, ARM_COUNT = 34 };
 enum { REGISTERS_MOST = 34, DWARF_REGISTERS_MOST = 32 };
 
 struct registers {
@@ -49,13 +58,6 @@ uint32_t machine_preserved_registers(enum machine machine);
 
 /* Whether the thread is at a system call that sleeps for a time, or yields. */
 bool machine_is_napping(const struct snapshot *snapshot, const struct registers *registers);
-/* Where the call that returns to `pc` led, through any PLT entry; 0 if that cannot be told. */
-uint64_t machine_call_target(const struct snapshot *snapshot, uint64_t pc);
 /* True if the thread is in a futex call that nobody has woken. */
 bool machine_futex_call(const struct snapshot *snapshot, const struct registers *registers,
 			struct futex_call *call);
-/* The address of the held lock that the thread spins on in pthread_spin_lock, or 0. */
-uint64_t machine_spin_lock(const struct snapshot *snapshot, const struct registers *registers);
-/* What the frame pointer is at `pc`, going by the prologue of its function; 0 if that is unclear.
- */
-uint64_t machine_frame_pointer(const struct snapshot *snapshot, uint64_t pc, uint64_t sp);

@@ -4,12 +4,14 @@
 #include "core/rmlock.h"
 #include "core/rwlock.h"
 #include "core/spin.h"
+#include "report/inspect/code.h"
+#include "report/inspect/kept_pointer.h"
 #include "report/inspect/modules.h"
 
 #include <linux/futex.h>
 #include <string.h>
 
-enum { DEPTH_MOST = 10, STACK_SEARCHED = 2048 };
+enum { DEPTH_MOST = 10 };
 
 struct entry {
 	const char *name;
@@ -23,8 +25,6 @@ struct question {
 	const struct futex_call *call;
 	uint64_t rmlock; /* once it has been found */
 };
-
-typedef bool pointer_test(const struct question *question, uint64_t address);
 
 #define READ(question, address, object) \
 	snapshot_read((question)->snapshot, address, &(object), sizeof(object))
@@ -85,8 +85,8 @@ static enum wait_type type_called(const struct question *question, const struct 
 		type_named(entries, unwinder_function(question->unwinder, &frames[depth - 1]));
 	if (type != WAIT_NONE)
 		return type;
-	struct stack_frame target = {
-		.pc = machine_call_target(question->snapshot, frames[depth].pc), .exact = true};
+	struct stack_frame target = {.pc = code_call_target(question->snapshot, frames[depth].pc),
+				     .exact = true};
 	return type_named(entries, unwinder_function(question->unwinder, &target));
 }
 
@@ -127,55 +127,21 @@ static enum wait_type find_entry(const struct question *question)
 	return innermost;
 }
 
-/* Collects the addresses that pass a test, to see whether there is just one. */
-struct search {
-	pointer_test *passes;
-	uint64_t found;
-	bool several;
-};
-
-static void consider(const struct question *question, struct search *search, uint64_t address)
-{
-	if (address == search->found || address % 8 || !search->passes(question, address))
-		return;
-	search->several |= search->found != 0;
-	search->found = address;
-}
-
-/* A napping thread passes no address to the kernel, but the library keeps one. Those that it put
- * in registers itself are the surest, since the rest may be the caller's or left over. */
 static uint64_t find_pointer(const struct question *question, pointer_test *passes)
 {
-	struct thread *thread = question->thread;
-	uint32_t preserved = machine_preserved_registers(question->snapshot->machine);
-	uint64_t callers[DWARF_REGISTERS_MOST], values[DWARF_REGISTERS_MOST];
-	struct search own = {.passes = passes}, any = own;
-	unwind_registers(question->unwinder, thread, thread->caller, callers);
-	for (size_t depth = 0; depth < thread->caller; depth++) {
-		unwind_registers(question->unwinder, thread, depth, values);
-		for (unsigned i = 0; i < DWARF_REGISTERS_MOST; i++)
-			if (preserved >> i & 1)
-				consider(question, values[i] == callers[i] ? &any : &own,
-					 values[i]);
-	}
-	if (own.found)
-		return own.several ? 0 : own.found;
-
-	uint64_t sp = thread->registers.sp, word;
-	for (uint64_t at = sp; at < thread->frames[thread->caller].sp && at - sp < STACK_SEARCHED &&
-			       READ(question, at, word);
-	     at += sizeof word)
-		consider(question, &any, word);
-	return any.several ? 0 : any.found;
+	return kept_pointer(question->snapshot, question->unwinder, question->thread, passes,
+			    question);
 }
 
 /* A Lock that has been taken at some time: the release leaves `pid` and `pc` behind. */
-static bool is_used_lock(const struct question *question, uint64_t address)
+static bool is_used_lock(const void *context, uint64_t address)
 {
+	const struct question *question = context;
 	Lock lock;
 	uint32_t flags = CORE_LOCK_ILOCK | CORE_LOCK_BOOSTED;
-	return READ(question, address, lock) && (!lock.key || is_tid(lock.key & ~flags)) &&
-	       is_tid(lock.pid) && module_at(question->snapshot, lock.pc);
+	return address % 8 == 0 && READ(question, address, lock) &&
+	       (!lock.key || is_tid(lock.key & ~flags)) && is_tid(lock.pid) &&
+	       module_at(question->snapshot, lock.pc);
 }
 
 static bool as_lock(const struct question *question, struct wait *wait)
@@ -223,14 +189,34 @@ static bool as_rwlock(const struct question *question, struct wait *wait)
 	return true;
 }
 
-static bool is_rmlock(const struct question *question, uint64_t address)
+static bool is_rmlock(const void *context, uint64_t address)
 {
+	const struct question *question = context;
 	struct rmlock lock;
 	return READ(question, address, lock) && core_rm_initialised(&lock);
 }
 
-static bool is_awaited_slot(const struct question *question, uint64_t address)
+static bool is_gate(const void *context, uint64_t address)
 {
+	return is_rmlock(context, address - offsetof(struct rmlock, gate));
+}
+
+/* A pointer to the gate is the better sign, since only the library makes one. */
+static uint64_t find_rmlock(const struct question *question)
+{
+	uint64_t gate = question->call ? question->call->address : find_pointer(question, is_gate);
+	if (is_gate(question, gate))
+		return gate - offsetof(struct rmlock, gate);
+	struct lockloop_rm_slot slot;
+	if (question->call &&
+	    READ(question, gate - offsetof(struct lockloop_rm_slot, turnstile), slot))
+		return is_rmlock(question, (uintptr_t)slot.rm) ? (uintptr_t)slot.rm : 0;
+	return find_pointer(question, is_rmlock);
+}
+
+static bool is_awaited_slot(const void *context, uint64_t address)
+{
+	const struct question *question = context;
 	struct lockloop_rm_slot slot;
 	return READ(question, address, slot) && (uintptr_t)slot.rm == question->rmlock &&
 	       slot.claimed == 1 && is_tid(slot.turnstile & FUTEX_TID_MASK);
@@ -257,9 +243,7 @@ static void read_name(const struct question *question, uint64_t address, struct 
 static bool as_rmlock(struct question *question, struct wait *wait)
 {
 	struct rmlock lock;
-	uint64_t gated =
-		question->call ? question->call->address - offsetof(struct rmlock, gate) : 0;
-	wait->address = is_rmlock(question, gated) ? gated : find_pointer(question, is_rmlock);
+	wait->address = find_rmlock(question);
 	if (!wait->address || !READ(question, wait->address, lock))
 		return false;
 	question->rmlock = wait->address;
@@ -331,4 +315,17 @@ void own_locks_see_through_checker(const struct snapshot *snapshot, struct unwin
 		wait->type = WAIT_MTX;
 	if (called == wait->type)
 		wait->timed = false;
+}
+
+bool own_locks_may_poll(const struct snapshot *snapshot)
+{
+	for (size_t i = 0; i < snapshot->thread_count; i++) {
+		const struct thread *thread = &snapshot->threads[i];
+		if (thread->wait.type == WAIT_LOCK || thread->wait.type == WAIT_RMLOCK)
+			return true;
+		for (size_t depth = 0; depth < thread->frame_count && depth < DEPTH_MOST; depth++)
+			if (is_in_lock_library(snapshot, &thread->frames[depth]))
+				return true;
+	}
+	return false;
 }

@@ -13,3 +13,5 @@ bool own_locks_identify(const struct snapshot *snapshot, struct unwinder *unwind
 /* The checker turns an endless pthread wait into timed slices. This makes it endless again. */
 void own_locks_see_through_checker(const struct snapshot *snapshot, struct unwinder *unwinder,
 				   struct thread *thread);
+/* Whether a thread may have been caught awake between two sleeps of one wait. */
+bool own_locks_may_poll(const struct snapshot *snapshot);

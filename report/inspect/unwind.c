@@ -1,6 +1,7 @@
 #include "report/inspect/unwind.h"
 
 #include "report/base/memory.h"
+#include "report/inspect/code.h"
 #include "report/inspect/modules.h"
 
 #include <elfutils/libdwfl.h>
@@ -8,7 +9,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { FRAMES_MOST = 256, NAMES_KEPT = 251 };
+enum { FRAMES_MOST = 256, NAMES_KEPT = 251, SAVED_MOST = 5 };
 
 struct unwinder {
 	const struct snapshot *snapshot;
@@ -184,10 +185,9 @@ static void walk_with_guessed_frame_pointer(struct unwinder *unwinder)
 {
 	const struct thread *thread = unwinder->thread;
 	struct stack_frame last = thread->frames[thread->frame_count - 1];
-	uint64_t guess = machine_frame_pointer(unwinder->snapshot, last.pc, last.sp);
-	if (!guess)
-		return;
-	walk(unwinder, guess);
+	uint64_t lowest = code_frame_pointer(unwinder->snapshot, last.pc, last.sp);
+	for (uint64_t saved = 0; lowest && saved <= SAVED_MOST && thread->truncated; saved++)
+		walk(unwinder, lowest + 8 * saved);
 	if (thread->truncated)
 		walk(unwinder, 0);
 }
@@ -208,15 +208,15 @@ struct register_query {
 	uint64_t *values;
 };
 
+/* A register that a frame has no rule for keeps its value: elfutils would lose rbx. */
 static int visit_registers(Dwfl_Frame *state, void *argument)
 {
 	struct register_query *query = argument;
-	if (query->depth-- > 0)
-		return DWARF_CB_OK;
+	Dwarf_Word value;
 	for (unsigned i = 0; i < DWARF_REGISTERS_MOST; i++)
-		if (dwfl_frame_reg(state, i, &query->values[i]) != 0)
-			query->values[i] = 0;
-	return DWARF_CB_ABORT;
+		if (dwfl_frame_reg(state, i, &value) == 0)
+			query->values[i] = value;
+	return query->depth-- > 0 ? DWARF_CB_OK : DWARF_CB_ABORT;
 }
 
 void unwind_registers(struct unwinder *unwinder, struct thread *thread, size_t depth,

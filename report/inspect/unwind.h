@@ -7,7 +7,7 @@ struct unwinder *unwinder_start(const struct snapshot *snapshot);
 void unwinder_end(struct unwinder *unwinder);
 /* Sets the thread's frames. */
 void unwind_thread(struct unwinder *unwinder, struct thread *thread);
-/* The registers as they were in one frame; 0 for those that are not known. */
+/* The registers as they were in one frame. Only those that calls preserve mean anything. */
 void unwind_registers(struct unwinder *unwinder, struct thread *thread, size_t depth,
 		      uint64_t values[DWARF_REGISTERS_MOST]);
 /* The name of the frame's function in its module's own symbol table, or "". */
