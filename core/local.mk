@@ -54,3 +54,23 @@ $(pkgconfig_DATA): %.pc: core/%.pc.in Makefile
 		echo 'includedir=$${pcfiledir}/'"$$($(FROM_PKGCONFIGDIR) '$(includedir)')" && \
 		echo && sed 's/[@]VERSION[@]/$(VERSION)/' $<; \
 	} >$@.tmp && mv $@.tmp $@
+
+# The suffix keeps these apart from any other package's lock(3).
+dist_man_MANS += man/errstr.3lockloop man/incref.3lockloop man/lock.3lockloop \
+	man/lockcore.3lockloop man/qlock.3lockloop man/rlock.3lockloop man/rmlock.3lockloop \
+	man/rsleep.3lockloop man/semacquire.3lockloop
+
+# Every other name in a page's NAME section gets a file that refers to the page.
+CORE_MAN_LINKS = rerrstr werrstr decref canlock unlock ilock iunlock lockloop_prilock \
+	canqlock qunlock canrlock runlock wlock canwlock wunlock rwakeup rwakeupall \
+	tsemacquire semrelease rm_init rm_init_flags rm_destroy rm_rlock rm_try_rlock rm_runlock \
+	rm_wlock rm_wunlock rm_wowned rm_assert RM_SYSINIT RM_SYSINIT_FLAGS
+CORE_MAN_LINK_FILES = $(CORE_MAN_LINKS:%=man/links/%.3lockloop)
+coremandir = $(mandir)/man3
+coreman_DATA = $(CORE_MAN_LINK_FILES)
+CLEANFILES += $(CORE_MAN_LINK_FILES)
+
+$(CORE_MAN_LINK_FILES): man/links/%.3lockloop: Makefile
+	$(AM_V_at)$(MKDIR_P) man/links && \
+	page=$$(cd $(srcdir)/man && grep -lE '^\.Nm $*( ,)?$$' *.3lockloop) && \
+	echo ".so man3/$$page" >$@
