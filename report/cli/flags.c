@@ -166,7 +166,7 @@ static bool apply(struct flags *flags, int code, const char *value)
 	case BASELINE:
 		return append(&flags->baselines, &flags->baseline_count, value);
 	case GENERATE:
-		if (value)
+		if (*value)
 			flags->generated = (struct output){&suppressions_format, value};
 		else
 			flags->output.format = &suppressions_format;
@@ -177,7 +177,6 @@ static bool apply(struct flags *flags, int code, const char *value)
 	case SYSROOT:
 		return is_folder("--sysroot", flags->search.sysroot = value);
 	default:
-		value = value ? value : "1";
 		return option_set(&flags->options, &option_specs[code - FIRST_OPTION], value,
 				  strlen(value), pass_complaint, "");
 	}
@@ -214,8 +213,9 @@ bool flags_read(struct flags *flags, enum subcommand subcommand, int argc, char 
 			*status = 0;
 			return false;
 		}
+		const char *bare = code == GENERATE ? "" : "1";
 		good &= code == '?' || code == ':' ? complain_of_flag(code, argv)
-						   : apply(flags, code, optarg);
+						   : apply(flags, code, optarg ? optarg : bare);
 	}
 	flags->operands = argv + optind;
 	*status = EXIT_TROUBLE;

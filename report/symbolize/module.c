@@ -10,6 +10,7 @@
 #include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 enum { ANSWERS_MOST = 1 << 15 };
@@ -21,6 +22,8 @@ struct symbol {
 };
 
 struct module {
+	struct elf_file file;
+	struct stat opened; /* of that file */
 	Dwfl *session;
 	Dwfl_Module *handle;
 	struct source_map *source; /* NULL without debug data */
@@ -67,21 +70,29 @@ struct module *module_open(const struct search_paths *paths, const struct wanted
 
 	struct module *module = allocate(sizeof *module);
 	int fd = fcntl(file.fd, F_DUPFD_CLOEXEC, 0);
+	module->file = file;
+	fstat(file.fd, &module->opened);
 	module->answers = json_object();
 	module->session = dwfl_begin(&callbacks);
 	if (module->session && fd >= 0)
 		module->handle = dwfl_report_elf(module->session, "", file.path, fd, 0, true);
-	if (module->handle) {
-		dwfl_report_end(module->session, NULL, NULL);
-		open_debug_data(module, paths, file.path);
-	} else {
+	if (!module->handle) {
 		if (fd >= 0)
 			close(fd);
 		module_close(module);
-		module = NULL;
+		return NULL;
 	}
-	elf_file_close(&file);
+	dwfl_report_end(module->session, NULL, NULL);
+	open_debug_data(module, paths, file.path);
 	return module;
+}
+
+bool module_is_intact(const struct module *module)
+{
+	struct stat now;
+	return fstat(module->file.fd, &now) == 0 && now.st_size == module->opened.st_size &&
+	       now.st_mtim.tv_sec == module->opened.st_mtim.tv_sec &&
+	       now.st_mtim.tv_nsec == module->opened.st_mtim.tv_nsec;
 }
 
 void module_close(struct module *module)
@@ -90,6 +101,7 @@ void module_close(struct module *module)
 	dwfl_end(module->session);
 	dwarf_end(module->shared_dwarf);
 	elf_file_close(&module->shared_file);
+	elf_file_close(&module->file);
 	json_decref(module->answers);
 	free(module->symbols);
 	free(module);

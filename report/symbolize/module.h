@@ -9,6 +9,8 @@ struct module;
 struct module *module_open(const struct search_paths *paths, const struct wanted *wanted,
 			   bool *changed);
 void module_close(struct module *module);
+/* False once its file has been written over: the mapping is then wrong, or faults. */
+bool module_is_intact(const struct module *module);
 
 /* The "symbols" of the code at `address`. The module keeps the reference. */
 json_t *module_symbols(struct module *module, uint64_t address);

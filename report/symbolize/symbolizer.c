@@ -12,7 +12,7 @@
 
 /* Each open module costs descriptors and its parsed debug data, and a test suite may have
  * thousands of programs. */
-enum { MODULES_MOST = 64, FAILURES_MOST = 4096, BUILD_ID_DIGITS_MOST = 128 };
+enum { MODULES_MOST = 48, FAILURES_MOST = 4096, BUILD_ID_DIGITS_MOST = 128 };
 
 struct open_module {
 	char *key;
@@ -40,17 +40,18 @@ struct symbolizer *symbolizer_new(const struct search_paths *paths)
 	return symbolizer;
 }
 
-static void close_last_module(struct symbolizer *symbolizer)
+static void close_module(struct symbolizer *symbolizer, size_t index)
 {
-	struct open_module *last = &symbolizer->modules[--symbolizer->module_count];
-	module_close(last->module);
-	free(last->key);
+	struct open_module *gone = &symbolizer->modules[index];
+	module_close(gone->module);
+	free(gone->key);
+	memmove(gone, gone + 1, (--symbolizer->module_count - index) * sizeof *gone);
 }
 
 void symbolizer_free(struct symbolizer *symbolizer)
 {
 	while (symbolizer->module_count > 0)
-		close_last_module(symbolizer);
+		close_module(symbolizer, 0);
 	json_decref(symbolizer->failures);
 	json_decref(symbolizer->named);
 	json_decref(symbolizer->notices);
@@ -94,11 +95,24 @@ static struct module *move_to_front(struct symbolizer *symbolizer, size_t index)
 	return chosen.module;
 }
 
+static struct module *find_open(struct symbolizer *symbolizer, const char *key)
+{
+	for (size_t i = 0; i < symbolizer->module_count; i++) {
+		if (strcmp(symbolizer->modules[i].key, key) != 0)
+			continue;
+		if (module_is_intact(symbolizer->modules[i].module))
+			return move_to_front(symbolizer, i);
+		close_module(symbolizer, i);
+		break;
+	}
+	return NULL;
+}
+
 static struct module *keep_open(struct symbolizer *symbolizer, const char *key,
 				struct module *module)
 {
 	if (symbolizer->module_count == MODULES_MOST)
-		close_last_module(symbolizer);
+		close_module(symbolizer, MODULES_MOST - 1);
 	symbolizer->modules[symbolizer->module_count] = (struct open_module){copy_of(key), module};
 	return move_to_front(symbolizer, symbolizer->module_count++);
 }
@@ -149,10 +163,7 @@ static struct module *module_of(struct symbolizer *symbolizer, const json_t *pla
 		return NULL;
 
 	char *key = module_key(&wanted);
-	struct module *module = NULL;
-	for (size_t i = 0; i < symbolizer->module_count && !module; i++)
-		if (strcmp(symbolizer->modules[i].key, key) == 0)
-			module = move_to_front(symbolizer, i);
+	struct module *module = find_open(symbolizer, key);
 	if (!module)
 		module = search(symbolizer, &wanted, key, quietly);
 	free(key);

@@ -65,12 +65,13 @@ $(FUZZ_TARGETS:%=fuzz/%): fuzz/%: fuzz/objects/tests/report/fuzz/%.o $(FUZZ_OBJE
 $(FUZZ_TARGETS:%=fuzz-%): fuzz-%: fuzz/%
 	@$(MKDIR_P) fuzz/corpus-$*
 	@cat $(srcdir)/tests/report/data/$(FUZZ_SEED_$*) >fuzz/corpus-$*/seed
-	fuzz/$* -max_total_time=$(FUZZ_SECONDS) -timeout=20 -close_fd_mask=2 -verbosity=0 \
-		-print_final_stats=1 -artifact_prefix=fuzz/ fuzz/corpus-$*
+	@fuzz/$* -max_total_time=$(FUZZ_SECONDS) -timeout=20 -close_fd_mask=2 \
+		-artifact_prefix=fuzz/ fuzz/corpus-$* 2>fuzz/$*.log || { tail -n 60 fuzz/$*.log; exit 1; }
+	@echo "fuzz/$*: $$(tail -n 1 fuzz/$*.log)"
 
 fuzz: $(FUZZ_TARGETS:%=fuzz-%)
 
-CLEANFILES += $(FUZZ_OBJECTS) $(FUZZ_TARGETS:%=fuzz/%) \
+CLEANFILES += $(FUZZ_OBJECTS) $(FUZZ_TARGETS:%=fuzz/%) $(FUZZ_TARGETS:%=fuzz/%.log) \
 	$(FUZZ_TARGETS:%=fuzz/objects/tests/report/fuzz/%.o)
 
 endif

@@ -46,12 +46,12 @@ Test(run, passes_input_and_output_through)
 
 Test(run, the_command_inherits_what_the_runner_did)
 {
-	static const char *const ways[] = {
-		"%s ls /proc/self/fd", "%s ls -l /proc/self/fd <&- 2>&- | grep -c ' -> '",
-		"%s grep -E '^Sig(Blk|Ign)' /proc/self/status",
-		"env --block-signal=USR1 --ignore-signal=HUP,CHLD,INT %s "
-		"grep -E '^Sig(Blk|Ign)' /proc/self/status",
-		"ulimit -Sn 200; %s sh -c 'ulimit -Sn'"};
+	static const char *const ways[] = {"%s ls /proc/self/fd",
+					   "%s ls -l /proc/self/fd <&- 2>&- | grep -c ' -> '",
+					   "%s grep ^Sig[BI] /proc/self/status",
+					   "env --block-signal=USR1 --ignore-signal=HUP,CHLD %s "
+					   "grep ^Sig[BI] /proc/self/status",
+					   "ulimit -Sn 200; %s sh -c 'ulimit -Sn'"};
 	for (size_t i = 0; i < sizeof ways / sizeof *ways; i++)
 		cr_assert_str_eq(
 			prepare(text_of(ways[i], "lockloop run --log=log --text=text")).out,
@@ -122,6 +122,15 @@ Test(run, logs_and_prints_before_it_answers)
 	struct outcome later = expect(shell("lockloop report log"), 66, "");
 	assert_has(later.out, "in inner");
 	assert_lacks(later.out, "notice");
+}
+
+Test(run, notices_a_binary_that_is_written_over_while_open)
+{
+	struct outcome outcome =
+		shell("build sample; ./sample >all; head -n 1 all >one; tail -n 1 all >other; "
+		      "lockloop run sh -c 'client send one; echo >sample; client send other'");
+	expect(outcome, 66, "/sample has changed");
+	assert_lacks(outcome.err, "other_caller");
 }
 
 Test(run, names_files_by_pid)
@@ -244,6 +253,21 @@ Test(run, passes_signals_on)
 		cr_assert(
 			process_await(&runner, runner.out_fd, text_of("signal %d\n", numbers[i])));
 	}
+	expect(process_finish(runner), 0, "no findings");
+}
+
+Test(run, stops_and_goes_on_with_the_command)
+{
+	struct process runner = shell_start("exec lockloop run client signals");
+	siginfo_t change = {0};
+	cr_assert(process_await(&runner, runner.out_fd, "ready"));
+	kill(runner.pid, SIGTSTP);
+	waitid(P_PID, (id_t)runner.pid, &change, WSTOPPED);
+	cr_assert_eq(change.si_status, SIGTSTP);
+	cr_assert(process_await(&runner, runner.out_fd, text_of("signal %d\n", SIGTSTP)));
+	kill(runner.pid, SIGCONT);
+	cr_assert(process_await(&runner, runner.out_fd, text_of("signal %d\n", SIGCONT)));
+	kill(runner.pid, SIGUSR2);
 	expect(process_finish(runner), 0, "no findings");
 }
 

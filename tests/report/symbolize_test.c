@@ -180,6 +180,16 @@ Test(symbolize, does_not_open_a_fifo_or_a_device)
 	assert_bare(report_json("log"));
 }
 
+Test(symbolize, reads_more_binaries_than_it_can_keep_open)
+{
+	prepare("build sample -Wl,--build-id=none; ./sample | head -n 1 >one; "
+		"for i in $(seq 150); do ln sample s$i; sed \"s|/sample\\\"|/s$i\\\"|g\" one; "
+		"done >log");
+	json_t *results = parsed(shell("ulimit -n 128; lockloop report --format=json log").out);
+	cr_assert_eq(size_at(results, "notices"), 0);
+	cr_assert_eq(number_at(results, "findings/0/count"), 150);
+}
+
 Test(symbolize, reaches_a_path_that_is_not_utf8)
 {
 	prepare("name=$(printf 'caf\\351'); build \"$name\"; "
