@@ -55,7 +55,7 @@ bool core_rm_rlock_try_harder(struct rmlock *rm, struct rm_priotracker *tracker,
 		core_rm_vacate(refused);
 	struct lockloop_rm_slot *slot = rm->flags & RM_RECURSE ? core_rm_own_slot(rm) : NULL;
 	if (slot) {
-		core_rm_track(rm, tracker, slot, slot->holds + 1);
+		core_rm_track(tracker, slot, slot->holds + 1);
 		return true;
 	}
 	if (refused || !(slot = core_rm_free_slot()))
@@ -80,15 +80,28 @@ void core_rm_rlock_wait(struct rmlock *rm, struct rm_priotracker *tracker, struc
 	enter_gate(rm, &wait);
 	CORE_STORE(&slot->rm, rm, RELAXED);
 	__atomic_signal_fence(__ATOMIC_SEQ_CST);
-	core_rm_track(rm, tracker, slot, 1);
+	core_rm_track(tracker, slot, 1);
 	leave_gate(rm);
 }
 
-enum core_status core_rm_rlock_release_untracked(struct rmlock *rm)
+static void drop_hold(struct lockloop_rm_slot *slot)
 {
-	struct lockloop_rm_slot *slot = core_rm_own_slot(rm);
+	if (--slot->holds == 0)
+		core_rm_vacate(slot);
+}
+
+/* The tracker may hold anything at all, so its pointer is checked before it is followed. */
+enum core_status core_rm_rlock_release_slowly(struct rmlock *rm, struct rm_priotracker *tracker)
+{
+	struct lockloop_rm_slot *slot = tracker ? tracker->slot : NULL;
+	if (slot && core_rm_is_own_slot(slot) && slot->rm == rm && slot->holds) {
+		tracker->slot = NULL;
+		drop_hold(slot);
+		return CORE_OK;
+	}
+	slot = core_rm_own_slot(rm);
 	if (slot) {
-		core_rm_drop_hold(slot);
+		drop_hold(slot);
 		return CORE_WRONG_TRACKER;
 	}
 	if (core_rm_write_held(rm))

@@ -21,7 +21,8 @@ CORE_HIDDEN bool core_rm_rlock_try_harder(struct rmlock *rm, struct rm_priotrack
 					  struct lockloop_rm_slot *refused);
 CORE_HIDDEN void core_rm_rlock_wait(struct rmlock *rm, struct rm_priotracker *tracker,
 				    struct core_watch *watch);
-CORE_HIDDEN enum core_status core_rm_rlock_release_untracked(struct rmlock *rm);
+CORE_HIDDEN enum core_status core_rm_rlock_release_slowly(struct rmlock *rm,
+							  struct rm_priotracker *tracker);
 
 /* The wait needs no try before it, and a try that fails has paid for a barrier in vain. */
 CORE_HIDDEN bool core_rm_wlock_try(struct rmlock *rm);
@@ -75,11 +76,11 @@ static inline bool core_rm_wowned(const struct rmlock *rm)
 	return core_self.serial && CORE_LOAD(&rm->owner, RELAXED) == core_self.serial;
 }
 
-static inline void core_rm_track(struct rmlock *rm, struct rm_priotracker *tracker,
-				 struct lockloop_rm_slot *slot, uint32_t holds)
+static inline void core_rm_track(struct rm_priotracker *tracker, struct lockloop_rm_slot *slot,
+				 uint32_t holds)
 {
 	slot->holds = holds;
-	*tracker = (struct rm_priotracker){rm, core_rm_reader, slot};
+	tracker->slot = slot;
 }
 
 /* False if there is a writer, and then the slot is still to be vacated. */
@@ -90,7 +91,7 @@ static inline bool core_rm_occupy(struct rmlock *rm, struct rm_priotracker *trac
 	core_barrier_light();
 	if (CORE_UNLIKELY(CORE_LOAD(&rm->writer, ACQUIRE)))
 		return false;
-	core_rm_track(rm, tracker, slot, 1);
+	core_rm_track(tracker, slot, 1);
 	return true;
 }
 
@@ -108,24 +109,15 @@ static inline bool core_rm_rlock_try(struct rmlock *rm, struct rm_priotracker *t
 	       core_rm_rlock_try_harder(rm, tracker, slot);
 }
 
-static inline void core_rm_drop_hold(struct lockloop_rm_slot *slot)
-{
-	if (CORE_UNLIKELY(slot->holds > 1)) {
-		slot->holds--;
-		return;
-	}
-	slot->holds = 0;
-	core_rm_vacate(slot);
-}
-
-/* The tracker may be anything at all: its slot is followed only if the rest fits. */
 static inline enum core_status core_rm_rlock_release(struct rmlock *rm,
 						     struct rm_priotracker *tracker)
 {
-	if (CORE_UNLIKELY(!tracker || tracker->rm != rm || tracker->reader != core_rm_reader ||
-			  !tracker->reader || tracker->slot->rm != rm))
-		return core_rm_rlock_release_untracked(rm);
-	tracker->rm = NULL;
-	core_rm_drop_hold(tracker->slot);
+	struct lockloop_rm_reader *reader = core_rm_reader;
+	if (CORE_UNLIKELY(!reader || !tracker || tracker->slot != reader->slots ||
+			  reader->slots[0].rm != rm || reader->slots[0].holds != 1))
+		return core_rm_rlock_release_slowly(rm, tracker);
+	tracker->slot = NULL;
+	reader->slots[0].holds = 0;
+	core_rm_vacate(reader->slots);
 	return CORE_OK;
 }

@@ -92,6 +92,15 @@ struct lockloop_rm_slot *core_rm_free_slot(void)
 	}
 }
 
+bool core_rm_is_own_slot(const struct lockloop_rm_slot *slot)
+{
+	for (struct lockloop_rm_reader *reader = core_rm_reader; reader; reader = reader->more)
+		for (unsigned i = 0; i < CORE_RM_SLOTS; i++)
+			if (slot == &reader->slots[i])
+				return true;
+	return false;
+}
+
 struct lockloop_rm_slot *core_rm_own_slot(const struct rmlock *rm)
 {
 	for (struct lockloop_rm_reader *reader = core_rm_reader; reader; reader = reader->more)

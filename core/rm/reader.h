@@ -28,6 +28,7 @@ CORE_HIDDEN extern CORE_THREAD_LOCAL struct lockloop_rm_reader *core_rm_reader;
 
 /* A free slot of this thread. NULL only if memory has run out. */
 CORE_HIDDEN struct lockloop_rm_slot *core_rm_free_slot(void);
+CORE_HIDDEN bool core_rm_is_own_slot(const struct lockloop_rm_slot *slot);
 /* A slot in which this thread holds `rm`, or NULL. */
 CORE_HIDDEN struct lockloop_rm_slot *core_rm_own_slot(const struct rmlock *rm);
 /* How many times this thread holds `rm` for reading. */

@@ -4,7 +4,7 @@
 #include "core/rm/barrier.h"
 #include "tests/core/harness.h"
 
-enum { ROUNDS = 200000, CLUTTER = 8, SPINS = 1000 };
+enum { ROUNDS = 200000, CLUTTER = 32, SPINS = 1000 };
 
 struct line {
 	_Alignas(128) unsigned value;
@@ -29,6 +29,10 @@ static void play(unsigned side)
 		for (unsigned i = 0; side && i < CLUTTER; i++)
 			CORE_STORE(&clutter[i].value, round, RELAXED);
 		meet(side, 2 * round);
+		/* Each side in turn starts late, by varying amounts, so that some rounds coincide.
+		 */
+		for (volatile unsigned delay = round % 2 == side ? round % 509 : 0; delay; delay--)
+			;
 		for (unsigned i = 0; !side && i < CLUTTER; i++)
 			CORE_STORE(&clutter[i].value, round, RELAXED);
 		CORE_STORE(&stored[side].value, round, RELAXED);

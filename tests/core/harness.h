@@ -40,10 +40,10 @@ void sleep_us(long microseconds);
 enum task_kind { THREAD, PROCESS };
 
 struct task {
-	enum task_kind kind;
 	void (*run)(void *argument);
 	void *argument;
 	pthread_t thread;
+	enum task_kind kind;
 	_Atomic pid_t id;
 };
 

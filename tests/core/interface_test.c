@@ -10,7 +10,7 @@
 #define TEST_CC "cc"
 #define TEST_CXX "c++"
 #endif
-#define LIBRARY BUILD_DIR "/.libs/liblockcore.so"
+static const char library[] = BUILD_DIR "/.libs/liblockcore.so";
 
 static const char *const exported[] = {
 	"canlock",       "canqlock",    "canrlock",   "canwlock",     "decref",     "errstr",
@@ -32,7 +32,7 @@ static char *output_of(const char *const *argv)
 
 Test(interface, exports_exactly_the_api)
 {
-	const char *symbols = output_of(WORDS("nm", "-D", "--defined-only", LIBRARY));
+	const char *symbols = output_of(WORDS("nm", "-D", "--defined-only", library));
 	for (size_t i = 0; i < EXPORTED; i++)
 		cr_expect(strstr(symbols, text_of(" T lockloop_%s@@LOCKLOOP_1\n", exported[i])),
 			  "%s is missing", exported[i]);
@@ -42,11 +42,11 @@ Test(interface, exports_exactly_the_api)
 
 Test(interface, needs_only_libc_and_none_of_its_locks)
 {
-	const char *dynamic = output_of(WORDS("readelf", "-d", LIBRARY));
+	const char *dynamic = output_of(WORDS("readelf", "-d", library));
 	cr_expect(strstr(dynamic, "[liblockcore.so.0]") && strstr(dynamic, "[libc.so.6]"));
 	cr_expect_eq(occurrences(dynamic, "(NEEDED)") - occurrences(dynamic, "[ld-linux"), 1);
 
-	const char *imports = output_of(WORDS("nm", "-D", "--undefined-only", LIBRARY));
+	const char *imports = output_of(WORDS("nm", "-D", "--undefined-only", library));
 	cr_expect(strstr(imports, "clock_gettime"));
 	for (const char *const *part = WORDS("pthread_", "alloc", "printf", "sleep", "sigprocmask",
 					     "sem_", "syscall", "tls_get_addr");

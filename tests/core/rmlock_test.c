@@ -207,6 +207,19 @@ TEST(rmlock, a_bad_release_says_what_was_wrong)
 	CHECK(core_rm_wlock_release(&rm) == CORE_OK);
 }
 
+TEST(rmlock, a_spent_tracker_or_another_locks_is_the_wrong_one)
+{
+	struct rm_priotracker spent, right, others;
+	rm_rlock(&rm, &spent);
+	rm_runlock(&rm, &spent);
+	rm_rlock(&rm, &right);
+	CHECK(core_rm_rlock_release(&rm, &spent) == CORE_WRONG_TRACKER);
+	rm_rlock(&recursive, &others);
+	rm_rlock(&rm, &right);
+	CHECK(core_rm_rlock_release(&rm, &others) == CORE_WRONG_TRACKER);
+	CHECK(!core_rm_read_held(&rm) && core_rm_rlock_release(&recursive, &others) == CORE_OK);
+}
+
 static void expect_claims(const char *truths)
 {
 	static const int claims[] = {

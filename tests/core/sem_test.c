@@ -180,5 +180,6 @@ TEST(ref, decref_is_zero_only_at_zero)
 	incref(&r);
 	CHECK(r.ref == BIG + 1 && decref(&r) == BIG);
 	r.ref = 1;
-	CHECK(decref(&r) == 0 && decref(&r) != 0);
+	CHECK(decref(&r) == 0);
+	CHECK(decref(&r) == -1);
 }

@@ -1,6 +1,9 @@
 /* Runs the cores' tests without Criterion, whose workers cannot start under qemu-user.
  *
  * usage: standalone [PREFIX] */
+#ifndef STANDALONE
+#define STANDALONE
+#endif
 #include "tests/core/harness.h"
 
 #include <stdio.h>

@@ -35,9 +35,8 @@ struct rmlock {
 };
 
 struct rm_priotracker {
-	struct rmlock *rm;
-	struct lockloop_rm_reader *reader;
 	struct lockloop_rm_slot *slot;
+	uintptr_t spare[2];
 };
 
 void rm_init(struct rmlock *rm, const char *name) LOCKLOOP_NAME(rm_init);

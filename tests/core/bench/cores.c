@@ -79,17 +79,29 @@ struct worker {
 	}
 #define MIXED(write, read) (i % WRITE_EVERY ? (void)(read) : (void)(write))
 
+/* Computes for a while inside the lock, and three times as long outside. */
+#define WORKING(take, release) (WRITE((take, compute(100)), release), compute(300))
+
+static void compute(unsigned steps)
+{
+	for (unsigned long value = 1; steps--; value *= 3)
+		__asm__ volatile("" : "+r"(value));
+}
+
 #define RWLOCK_READ READ(rlock(&shared.rwlock), runlock(&shared.rwlock))
 #define GLIBC_UNLOCK pthread_rwlock_unlock(&shared.glibc_rwlock)
 #define GLIBC_READ READ(pthread_rwlock_rdlock(&shared.glibc_rwlock), GLIBC_UNLOCK)
 
 WORKLOAD(our_lock, WRITE(lock(&shared.lock), unlock(&shared.lock)))
 WORKLOAD(our_qlock, WRITE(qlock(&shared.qlock), qunlock(&shared.qlock)))
+WORKLOAD(our_working, WORKING(qlock(&shared.qlock), qunlock(&shared.qlock)))
 WORKLOAD(our_read, RWLOCK_READ)
 WORKLOAD(our_mixed, MIXED(WRITE(wlock(&shared.rwlock), wunlock(&shared.rwlock)), RWLOCK_READ))
 WORKLOAD(our_rm, READ(rm_rlock(&shared.rm, &tracker), rm_runlock(&shared.rm, &tracker)))
 WORKLOAD(glibc_spin, WRITE(pthread_spin_lock(&shared.spin), pthread_spin_unlock(&shared.spin)))
 WORKLOAD(glibc_mutex, WRITE(pthread_mutex_lock(&shared.mutex), pthread_mutex_unlock(&shared.mutex)))
+WORKLOAD(glibc_working,
+	 WORKING(pthread_mutex_lock(&shared.mutex), pthread_mutex_unlock(&shared.mutex)))
 WORKLOAD(glibc_read, GLIBC_READ)
 WORKLOAD(glibc_mixed,
 	 MIXED(WRITE(pthread_rwlock_wrlock(&shared.glibc_rwlock), GLIBC_UNLOCK), GLIBC_READ))
@@ -112,6 +124,7 @@ static void init_rm(struct worker *workers, unsigned count)
 #define NSYNC_READ READ(nsync_mu_rlock(&shared.mu), nsync_mu_runlock(&shared.mu))
 #define NSYNC_WRITE WRITE(nsync_mu_lock(&shared.mu), nsync_mu_unlock(&shared.mu))
 WORKLOAD(nsync_write, NSYNC_WRITE)
+WORKLOAD(nsync_working, WORKING(nsync_mu_lock(&shared.mu), nsync_mu_unlock(&shared.mu)))
 WORKLOAD(nsync_read, NSYNC_READ)
 WORKLOAD(nsync_mixed, MIXED(NSYNC_WRITE, NSYNC_READ))
 #endif
@@ -161,6 +174,11 @@ static const struct contestant contestants[] = {
 	{"glibc mutex", false, glibc_mutex, NULL},
 #ifdef HAVE_NSYNC
 	{"nsync_mu", false, nsync_write, NULL},
+#endif
+	{"QLock, with work", true, our_working, NULL},
+	{"glibc mutex", false, glibc_working, NULL},
+#ifdef HAVE_NSYNC
+	{"nsync_mu", false, nsync_working, NULL},
 #endif
 	{"RWLock, reads", true, our_read, NULL},
 	{"glibc rwlock", false, glibc_read, NULL},
