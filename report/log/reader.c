@@ -73,6 +73,20 @@ static bool is_whole_finding(const json_t *record)
 		field_is(record, "severity", "note"));
 }
 
+/* Once, for a later release may write many; but a damaged type must not hide a finding. */
+static void note_type(struct log_reader *reader, const char *type)
+{
+	static const char *const known[] = {"finding", "repeats", "notice", "profile", "order"};
+	for (size_t i = 0; i < sizeof known / sizeof *known; i++)
+		if (strcmp(type, known[i]) == 0)
+			return;
+	if (!reader->saw_unknown_type)
+		complain("%s:%" PRIu64
+			 ": warning: passing over records of unknown types, such as '%.80s'",
+			 reader->name, reader->lines, type);
+	reader->saw_unknown_type = true;
+}
+
 static bool take_record(struct log_reader *reader, json_t *record)
 {
 	json_int_t version = field_count(record, "version");
@@ -85,6 +99,7 @@ static bool take_record(struct log_reader *reader, json_t *record)
 	} else if (field_is(record, "type", "finding") && !is_whole_finding(record)) {
 		skip_line(reader, "a finding with no kind or no known severity");
 	} else {
+		note_type(reader, field_text(record, "type"));
 		reader->records++;
 		reader->handle(record, reader->context);
 	}

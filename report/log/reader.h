@@ -22,6 +22,7 @@ struct log_reader {
 	char *pending; /* the start of a line that has not ended yet */
 	size_t pending_size, pending_room;
 	uint64_t lines, records, skipped;
+	bool saw_unknown_type;
 };
 
 /* These say what is wrong on stderr. They return false if the log is refused, and the reader must

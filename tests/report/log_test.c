@@ -43,13 +43,20 @@ Test(log, limits_its_warnings)
 	cr_assert_eq(occurrences(outcome.err, "\n"), 11);
 }
 
-Test(log, passes_over_unknown_fields_types_and_editors_marks)
+Test(log, passes_over_unknown_fields_and_editors_marks)
 {
 	struct outcome outcome = report_of(quoted(text_of(
-		"\xef\xbb\xbf{'version':1,'type':'later'}\r\n\r\n  {'new':[{}],'baseline':true,%s",
+		"\xef\xbb\xbf{'version':1,'type':'notice'}\r\n\r\n  {'new':[{}],'baseline':true,%s",
 		error_in("a", 1) + 1)));
 	cr_assert_str_empty(expect(outcome, 66, "").err);
 	cr_assert_null(at(report_json("log"), "findings/0/baseline"));
+}
+
+Test(log, mentions_an_unknown_type_once)
+{
+	struct outcome outcome =
+		report_of(quoted("{'version':1,'type':'later'}\n{'version':1,'type':'later'}\n"));
+	cr_assert_eq(occurrences(expect(outcome, 0, "such as 'later'").err, "\n"), 1);
 }
 
 Test(log, refuses_a_newer_version_by_name)
