@@ -71,6 +71,12 @@ static bool read_operands(struct request *request, int count, char **words)
 	return read_pid(words[0], &request->pid);
 }
 
+static bool is_folder(const char *flag, const char *path)
+{
+	int fd = open(path, O_PATH | O_DIRECTORY | O_CLOEXEC);
+	return fd >= 0 ? close(fd) == 0 : complain("%s: cannot use %s: %m", flag, path);
+}
+
 static bool read_flag(struct request *request, int flag, const char *word)
 {
 	switch (flag) {
@@ -90,10 +96,10 @@ static bool read_flag(struct request *request, int flag, const char *word)
 		return true;
 	case 'd':
 		request->paths.debug_dirs[request->paths.debug_dir_count++] = optarg;
-		return true;
+		return is_folder("--debug-dir", optarg);
 	case 's':
 		request->paths.sysroot = request->core.sysroot = optarg;
-		return true;
+		return is_folder("--sysroot", optarg);
 	case 'h':
 	case 'v':
 		request->answer = flag == 'h' ? usage : PACKAGE_STRING;
@@ -101,6 +107,8 @@ static bool read_flag(struct request *request, int flag, const char *word)
 	case ':':
 		return complain("%s needs a value", word);
 	default:
+		if (optopt && strncmp(word, "--", 2) != 0)
+			return complain("unknown flag '-%c'; see lockloop inspect --help", optopt);
 		return complain("unknown flag '%s'; see lockloop inspect --help", word);
 	}
 }
@@ -186,12 +194,19 @@ static void allow_many_files(void)
 	}
 }
 
+static bool spares_input(const struct request *request, const char *input)
+{
+	return !input || (output_spares(&request->output, input) &&
+			  output_spares(&(struct output){.path = request->log}, input));
+}
+
 static int inspect(const struct request *request)
 {
 	struct snapshot snapshot = {0};
 	struct knots knots = {0};
 	allow_many_files();
-	bool good = output_check(&request->output) &&
+	bool good = output_check(&request->output) && spares_input(request, request->core.path) &&
+		    spares_input(request, request->core.executable) &&
 		    (request->core.path ? look_at_core(&request->core, &snapshot, &knots)
 					: look_at_process(request->pid, &snapshot, &knots)) &&
 		    report(request, &snapshot, &knots);

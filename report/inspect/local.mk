@@ -41,3 +41,7 @@ INSPECT_FILES = \
 	report/inspect/unwind.h \
 	report/inspect/wait.c \
 	report/inspect/wait.h
+
+if COMMAND
+dist_man_MANS += man/lockloop-inspect.1
+endif

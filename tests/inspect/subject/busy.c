@@ -191,6 +191,7 @@ SCENE(rapid)
 static int rest_as_child(void *unused)
 {
 	(void)unused;
+	prctl(PR_SET_PDEATHSIG, SIGKILL);
 	rest();
 }
 

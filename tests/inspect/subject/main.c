@@ -1,5 +1,6 @@
 #include "tests/inspect/subject/subject.h"
 
+#include <signal.h>
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/prctl.h>
@@ -99,6 +100,21 @@ void make_mutex(pthread_mutex_t *mutex, int type, int protocol, int robustness, 
 	pthread_mutexattr_setrobust(&attributes, robustness);
 	pthread_mutexattr_setpshared(&attributes, sharing);
 	MUST(!pthread_mutex_init(mutex, &attributes));
+}
+
+bool fork_for_inspection(void)
+{
+	int *met = shared_page();
+	pid_t child = fork();
+	MUST(child >= 0);
+	if (child) {
+		dprintf(STDOUT_FILENO, "child %d\n", child);
+	} else {
+		prctl(PR_SET_PTRACER, PR_SET_PTRACER_ANY);
+		prctl(PR_SET_PDEATHSIG, SIGKILL);
+	}
+	meet(met, 2);
+	return !child;
 }
 
 void *shared_page(void)

@@ -5,12 +5,10 @@
 #include <lockloop/rmlock.h>
 #include <sched.h>
 
-/* The barrier keeps the call from becoming a jump. */
 #define TAKER(name, call)                    \
 	static FRAME void name(void *object) \
 	{                                    \
 		call;                        \
-		__asm__ volatile("");        \
 	}
 
 static __thread struct rm_priotracker tracker;

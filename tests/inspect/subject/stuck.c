@@ -3,7 +3,6 @@
 
 #include <semaphore.h>
 #include <signal.h>
-#include <sys/prctl.h>
 #include <threads.h>
 
 #define CROSSED_MUTEXES(name, type, protocol, robustness)                                   \
@@ -207,31 +206,28 @@ SCENE(respin)
 	MUST(!pthread_spin_lock(&respin_a));
 }
 
-/* Prints the child's pid. */
 SCENE(forked)
 {
 	static pthread_mutex_t forked_a;
 	hold(take_mutex, &forked_a);
-	if (fork() == 0) {
-		prctl(PR_SET_PTRACER, PR_SET_PTRACER_ANY);
-		dprintf(STDOUT_FILENO, "child %d\n", getpid());
+	if (fork_for_inspection())
 		take_mutex(&forked_a);
-	}
 }
 
 enum { CROWD = 1000 };
 static pthread_mutex_t crowd_a[CROWD];
+static pthread_barrier_t seated;
 
 static FRAME void dine(void *left)
 {
-	static int seated;
 	take_mutex(left);
-	meet(&seated, CROWD);
+	pthread_barrier_wait(&seated);
 	take_mutex(&crowd_a[((pthread_mutex_t *)left - crowd_a + 1) % CROWD]);
 }
 
 SCENE(crowd)
 {
+	pthread_barrier_init(&seated, NULL, CROWD);
 	for (int i = 0; i < CROWD; i++)
 		start(dine, &crowd_a[i]);
 }

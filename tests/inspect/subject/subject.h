@@ -3,6 +3,7 @@
 #pragma once
 
 #include <pthread.h>
+#include <stdbool.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <unistd.h>
@@ -25,6 +26,8 @@ _Noreturn void rest(void);
 /* Returns once `count` threads have come with this counter, using no lock. */
 void meet(int *counter, int count);
 void make_mutex(pthread_mutex_t *mutex, int type, int protocol, int robustness, int sharing);
+/* True in the child. The parent prints "child PID". */
+bool fork_for_inspection(void);
 void *shared_page(void);
 struct timespec in_an_hour(void);
 

@@ -121,6 +121,7 @@ SCENE(held_by_another_process)
 	int *met = shared_page();
 	make_mutex(mutex, 0, 0, 0, PTHREAD_PROCESS_SHARED);
 	if (fork() == 0) {
+		prctl(PR_SET_PDEATHSIG, SIGKILL);
 		take_mutex(mutex);
 		meet(met, 2);
 		rest();
@@ -130,14 +131,12 @@ SCENE(held_by_another_process)
 	take_mutex(mutex);
 }
 
-/* The child's main thread holds the mutex under its old tid. Prints the child's pid. */
+/* The child's main thread holds the mutex under its old tid. */
 SCENE(held_across_fork)
 {
 	static pthread_mutex_t across_a;
 	take_mutex(&across_a);
-	if (fork() == 0) {
-		prctl(PR_SET_PTRACER, PR_SET_PTRACER_ANY);
-		dprintf(STDOUT_FILENO, "child %d\n", getpid());
+	if (fork_for_inspection()) {
 		start(take_mutex, &across_a);
 		rest();
 	}

@@ -1,0 +1,269 @@
+/* Each kind of wait, where it makes a deadlock and where it must not. */
+#include "tests/inspect/inspection.h"
+
+#include <jansson.h>
+#include <unistd.h>
+
+TestSuite(verdict, .timeout = 120);
+
+#define CYCLE "error: deadlock between 2 threads"
+#define SELF "error: deadlock of a thread with itself"
+#define ORPHAN "error: deadlock on a lock whose holder has ended"
+#define EVERYONE "error: deadlock with every thread waiting"
+
+struct scene {
+	const char *name, *title;
+	const char *waits[3];
+};
+
+#define CROSSED(name, type)                                                       \
+	{                                                                         \
+#name, CYCLE,                                                     \
+		{                                                                 \
+			"waits for " type " " #name "_a*, held by thread",        \
+				"waits for " type " " #name "_b*, held by thread" \
+		}                                                                 \
+	}
+
+static const struct scene glibc_scenes[] = {
+	CROSSED(plain, "mutex"),
+	CROSSED(recursive, "mutex"),
+	CROSSED(errorcheck, "mutex"),
+	CROSSED(adaptive, "mutex"),
+	CROSSED(robust, "mutex"),
+	CROSSED(inherit, "mutex"),
+	CROSSED(c11, "mtx"),
+	CROSSED(writers, "rwlock"),
+	CROSSED(readers, "rwlock"),
+	{"streams", CYCLE, {"waits for stream lock 0x*, held by thread", "write_to_stream"}},
+	{"join", CYCLE, {"waits for thread * to end", "mutex join_a, held by thread"}},
+	{"once", CYCLE, {"once once_a, whose routine thread * is running", "set_up"}},
+	{"relock", SELF, {"mutex relock_a, which it holds itself", "take_twice"}},
+	{"inherit_relock", SELF, {"mutex inherit_relock_a, which it holds itself"}},
+	{"handler", SELF, {"take_in_handler", "raise_while_holding"}},
+	{"orphan",
+	 ORPHAN,
+	 {"and 2 more * wait for mutex orphan_a", "orphan_a, held by thread *has ended"}},
+	{"inherit_orphan", ORPHAN, {"mutex inherit_orphan_a, held by thread *has ended"}},
+	{"everyone", EVERYONE, {"waits for semaphore everyone_a", "waits for thread * to end"}},
+	{"upgrade", EVERYONE, {"rwlock upgrade_a, held by 1 reader", "does not name them"}},
+	{"respin", EVERYONE, {"spin lock respin_a, holder unknown"}},
+	{"forked", "error: deadlock on a lock that was held at a fork", {"mutex forked_a"}},
+	{"main_exits", ORPHAN, {"mutex main_exits_a, held by thread *has ended"}},
+	{0},
+};
+
+static const struct scene own_scenes[] = {
+	{"lock", CYCLE, {"Lock lock_a, held by", "Lock lock_b, held by", "taken by the holder at"}},
+	CROSSED(qlock, "QLock"),
+	CROSSED(wlock, "RWLock"),
+	CROSSED(rm_writers, "rmlock"),
+	CROSSED(rm_readers, "rmlock"),
+	{0},
+};
+
+static const char *const *parts_of(const struct scene *scene, bool named)
+{
+	static const char *parts[5];
+	parts[0] = scene->title;
+	for (size_t i = 0; i < 3; i++)
+		parts[i + 1] = named ? scene->waits[i] : NULL;
+	return parts;
+}
+
+static void check_scenes(const char *program, const char *const *env, const struct scene *scenes,
+			 bool named)
+{
+	for (; scenes->name; scenes++) {
+		struct subject subject = subject_start_with(WORDS(program, scenes->name), env);
+		struct outcome outcome = inspect_until(subject, DEADLOCK, parts_of(scenes, named));
+		cr_assert_eq(occurrences(outcome.out, "error:"), 1, "%s", outcome.out);
+		subject_end(subject);
+	}
+}
+
+Test(verdict, glibc_deadlocks)
+{
+	check_scenes(SHARED_SUBJECT, NULL, glibc_scenes, true);
+}
+
+Test(verdict, glibc_deadlocks_with_no_symbol_at_all)
+{
+	check_scenes(stripped_copy(STATIC_SUBJECT, "bare"), NULL, glibc_scenes, false);
+}
+
+Test(verdict, own_deadlocks)
+{
+	check_scenes(SHARED_SUBJECT, NULL, own_scenes, true);
+	check_scenes(STATIC_SUBJECT, NULL, own_scenes, true);
+}
+
+Test(verdict, own_deadlocks_in_a_stripped_library)
+{
+	const char *library =
+		stripped_copy(BUILD_DIR "/.libs/liblockcore.so.0", "liblockcore.so.0");
+	check_scenes(SHARED_SUBJECT, WORDS(text_of("LD_PRELOAD=%s", library)), own_scenes, true);
+}
+
+/* A napping waiter may be between two naps at the moment of the dump, so none is here. */
+Test(verdict, many_at_once_in_a_core_file)
+{
+	const char *const *argv = WORDS(SHARED_SUBJECT, "plain", "recursive", "robust", "inherit",
+					"c11", "writers", "readers", "streams", "join", "once",
+					"relock", "handler", "orphan", "qlock", "wlock");
+	const struct scene *tables[] = {glibc_scenes, own_scenes};
+	const char *parts[64] = {"29 of 30 threads waiting"};
+	size_t count = 1;
+	for (size_t i = 1; argv[i]; i++)
+		for (size_t table = 0; table < 2; table++)
+			for (const struct scene *it = tables[table]; it->name; it++)
+				for (size_t j = 0; j < 2 && strcmp(it->name, argv[i]) == 0; j++)
+					parts[count++] = it->waits[j];
+	struct subject subject = subject_start(argv);
+	run_until(WORDS(LOCKLOOP_COMMAND, "inspect", "--threads", subject.pid_text), DEADLOCK,
+		  parts);
+	run_until(WORDS(LOCKLOOP_COMMAND, "inspect", "--threads", "--core", gcore_of(subject)),
+		  DEADLOCK, parts);
+	subject_end(subject);
+}
+
+static json_t *item(const json_t *finding, const char *list, const json_t *step, const char *key)
+{
+	json_t *index = json_object_get(step, key);
+	cr_assert(json_is_integer(index));
+	return json_array_get(json_object_get(finding, list), json_integer_value(index));
+}
+
+Test(verdict, the_record_names_the_cycle)
+{
+	struct subject subject = subject_start(WORDS(SHARED_SUBJECT, "plain"));
+	inspect_until(subject, DEADLOCK, WORDS(CYCLE, "not recorded in it"));
+	json_t *document = json_loads(INSPECT("--format=json", subject.pid_text).out, 0, NULL);
+	json_t *findings = json_object_get(document, "findings"),
+	       *finding = json_array_get(findings, 0);
+	json_t *steps = json_object_get(finding, "steps");
+	cr_assert_eq(json_array_size(findings), 1);
+	cr_assert_str_eq(json_string_value(json_object_get(finding, "kind")), "deadlock");
+	cr_assert_eq(json_integer_value(json_object_get(finding, "pid")), subject.pid);
+	cr_assert_eq(json_array_size(steps), 2);
+	for (size_t i = 0; i < 2; i++) {
+		json_t *step = json_array_get(steps, i), *loop = json_object_get(step, "loop");
+		json_t *holder = item(finding, "threads", step, "holder");
+		json_t *stack = json_array_get(json_object_get(step, "stacks"), 0);
+		json_t *frames = json_object_get(stack, "frames");
+		cr_assert_neq(holder, item(finding, "threads", step, "thread"));
+		cr_assert_eq(holder, item(finding, "threads", json_array_get(steps, !i), "thread"));
+		cr_assert_eq(access(text_of("/proc/%d/task/%lld", subject.pid,
+					    json_integer_value(json_object_get(holder, "tid"))),
+				    F_OK),
+			     0);
+		cr_assert(json_equal(
+			json_object_get(loop, "address"),
+			json_object_get(item(finding, "locks", step, "lock"), "address")));
+		cr_assert_str_eq(json_string_value(json_object_get(loop, "key")), "0x2");
+		cr_assert(json_equal(json_object_get(loop, "pc"),
+				     json_object_get(json_array_get(frames, 0), "pc")));
+		cr_assert_eq(json_array_size(frames), 2, "the lock call and the thread's function");
+	}
+	json_decref(document);
+	subject_end(subject);
+}
+
+Test(verdict, a_ring_of_a_thousand)
+{
+	struct subject subject = subject_start(WORDS(SHARED_SUBJECT, "crowd"));
+	inspect_until(subject, DEADLOCK, WORDS("deadlock between 1000 threads", "900 more"));
+	subject_end(subject);
+}
+
+static void check_quiet(const char *program, const char *scene, const char *const *parts)
+{
+	struct subject subject = subject_start(WORDS(program, scene));
+	inspect_until(subject, 0, parts);
+	/* The kernel resumes a timed wait under another call's number. */
+	assert_matches(inspect_until(subject, 0, parts).out, WORDS("no deadlock found"));
+	subject_end(subject);
+}
+
+static const char *const idle_waits[] = {
+	"and 2 more (*, *) wait for condition variable idle_condition",
+	"and 2 more (*, *) have this stack",
+	"waits for semaphore idle_semaphore",
+	"waits for semaphore 0x",
+	"waits for barrier idle_barrier",
+	"waits for rwlock idle_rwlock, held by 2 readers",
+	"waits for mutex idle_mutex, held by thread",
+	"8 of 12 threads waiting",
+	NULL,
+};
+
+Test(verdict, idle_waits_are_listed)
+{
+	check_quiet(SHARED_SUBJECT, "idle", idle_waits);
+	check_quiet(STATIC_SUBJECT, "idle", idle_waits);
+}
+
+Test(verdict, own_idle_waits_are_listed)
+{
+	const char *const *parts =
+		WORDS("and 2 more * wait for QLock idle_qlock, held by thread",
+		      "waits for RWLock idle_readers, held by 1 reader",
+		      "waits for Lock idle_lock, held by thread",
+		      "QLock idle_latch, which it holds itself", "waits for Rendez idle_rendez",
+		      "waits for semaphore idle_count",
+		      "with a time limit, for semaphore idle_timed_count");
+	check_quiet(SHARED_SUBJECT, "own_idle", parts);
+	check_quiet(STATIC_SUBJECT, "own_idle", parts);
+}
+
+Test(verdict, a_timed_wait_closes_no_cycle)
+{
+	check_quiet(SHARED_SUBJECT, "timed",
+		    WORDS("8 of 9 threads waiting", "with a time limit, for mutex timed_a, held by",
+			  "with a time limit, for mutex timed_robust_a, held by",
+			  "with a time limit, for rwlock timed_d, held by",
+			  "with a time limit, for thread * to end"));
+}
+
+Test(verdict, a_futex_of_the_program_is_no_mutex)
+{
+	check_quiet(SHARED_SUBJECT, "lookalike", WORDS("waits for futex lookalike_a"));
+	check_quiet(stripped_copy(STATIC_SUBJECT, "bare"), "lookalike",
+		    WORDS("waits for futex 0x"));
+}
+
+Test(verdict, a_holder_in_another_process_has_not_ended)
+{
+	const char *const *parts = WORDS("which is not in this process");
+	struct subject subject = subject_start(WORDS(SHARED_SUBJECT, "held_by_another_process"));
+	inspect_until(subject, 0, parts);
+	run_until(WORDS(LOCKLOOP_COMMAND, "inspect", "--core", gcore_of(subject)), 0, parts);
+	subject_end(subject);
+}
+
+Test(verdict, the_thread_that_forked_may_still_unlock)
+{
+	check_quiet(SHARED_SUBJECT, "held_across_fork", WORDS("held since before the fork"));
+}
+
+Test(verdict, a_signal_handler_may_post)
+{
+	check_quiet(SHARED_SUBJECT, "posted_by_handler", WORDS("1 of 1 thread waiting"));
+}
+
+static void check_busy(const char *scene)
+{
+	enum { INSPECTIONS = 15 };
+	struct subject subject = subject_start(WORDS(STATIC_SUBJECT, scene));
+	for (int i = 0; i < INSPECTIONS; i++)
+		inspect_until(subject, 0, WORDS("no deadlock found; [1-9]* waiting"));
+	subject_end(subject);
+}
+
+Test(verdict, busy_programs_are_healthy)
+{
+	check_busy("contended");
+	check_busy("churn");
+	check_busy("ping_pong");
+	check_busy("own_contended");
+}
