@@ -11,21 +11,24 @@
 
 enum { LIBRARY_DEPTH_MOST = 6 };
 
-static bool describe_futex(const struct snapshot *snapshot, const struct futex_call *call,
-			   struct wait *wait)
+static bool describe_futex(const struct snapshot *snapshot, const struct thread *thread,
+			   const struct futex_call *call, struct wait *wait)
 {
 	bool compares = call->command == FUTEX_WAIT || call->command == FUTEX_WAIT_BITSET;
 	uint32_t word;
 	if ((!compares && call->command != FUTEX_LOCK_PI && call->command != FUTEX_LOCK_PI2) ||
 	    !snapshot_read(snapshot, call->address, &word, sizeof word))
 		return false;
-	*wait = (struct wait){.type = WAIT_FUTEX,
-			      .address = call->address,
-			      .key = word,
-			      .timed = call->timed,
-			      .over = compares && word != call->value,
-			      .shared = !call->private &&
-					snapshot_is_shared(snapshot, call->address)};
+	/* A priority-inheriting word names its owner, and the kernel hands it to a waiter before
+	 * that thread has run again. */
+	pid_t owner = (pid_t)(word & FUTEX_TID_MASK);
+	*wait = (struct wait){
+		.type = WAIT_FUTEX,
+		.address = call->address,
+		.key = word,
+		.timed = call->timed,
+		.over = compares ? word != call->value : !owner || owner == thread->inner_tid,
+		.shared = !call->private && snapshot_is_shared(snapshot, call->address)};
 	return true;
 }
 
@@ -101,7 +104,7 @@ static void find_wait(const struct snapshot *snapshot, struct unwinder *unwinder
 	struct futex_call call;
 	struct wait *wait = &thread->wait;
 	bool in_futex = machine_futex_call(snapshot, &thread->registers, &call) &&
-			describe_futex(snapshot, &call, wait);
+			describe_futex(snapshot, thread, &call, wait);
 	if (own_locks_identify(snapshot, unwinder, thread, in_futex ? &call : NULL))
 		return;
 	if (in_futex)

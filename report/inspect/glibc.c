@@ -127,8 +127,6 @@ static bool as_inheriting_mutex(const struct question *question, struct wait *wa
 	if (!read_mutex(question, question->call->address, &mutex) || !(mutex.kind & KIND_INHERIT))
 		return false;
 	set_word_holder(&mutex, wait);
-	/* The kernel hands the mutex to a waiter before that thread has run again. */
-	wait->over |= wait->holder == question->thread->inner_tid;
 	return true;
 }
 

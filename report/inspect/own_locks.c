@@ -295,6 +295,8 @@ bool own_locks_identify(const struct snapshot *snapshot, struct unwinder *unwind
 			     type_called(&question, endless_semaphore, thread->caller) == WAIT_NONE;
 		wait.shared = snapshot_is_shared(snapshot, wait.address);
 		thread->wait = wait;
+	} else {
+		thread->wait.over = true;
 	}
 	return true;
 }

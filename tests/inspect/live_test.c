@@ -44,6 +44,26 @@ Test(live, no_single_snapshot_of_a_busy_program_has_a_deadlock)
 	}
 }
 
+Test(live, a_wait_whose_word_has_changed_is_over)
+{
+	struct subject subject = subject_start(WORDS(SHARED_SUBJECT, "stale"));
+	inspect_until(subject, 0, WORDS("3 of 4 threads waiting"));
+	await_threads_in_state(subject.pid, "S", 4);
+	kill(subject.pid, SIGUSR1);
+	cr_assert(process_await(&subject.process, subject.process.out_fd, "changed"));
+	await_threads_in_state(subject.pid, "S", 4);
+
+	struct snapshot snapshot;
+	size_t over = 0;
+	cr_assert(live_snapshot(subject.pid, &snapshot));
+	for (size_t i = 0; i < snapshot.thread_count; i++)
+		over += snapshot.threads[i].wait.over;
+	cr_assert_eq(over, 3);
+	cr_assert_eq(knots_find(&snapshot).count, 0);
+	snapshot_free(&snapshot);
+	subject_end(subject);
+}
+
 Test(live, calls_that_a_stop_would_cut_short_go_on)
 {
 	struct subject subject = subject_start(WORDS(SHARED_SUBJECT, "fragile"));

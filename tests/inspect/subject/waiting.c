@@ -115,6 +115,43 @@ SCENE(lookalike)
 	start(wait_on_lookalike, &lookalike_a);
 }
 
+static FRAME void wait_on_word(void *word)
+{
+	syscall(SYS_futex, word, FUTEX_WAIT_PRIVATE, 0, NULL);
+	rest();
+}
+
+static FRAME void wait_on_inheriting_word(void *word)
+{
+	syscall(SYS_futex, word, FUTEX_LOCK_PI_PRIVATE, 0, NULL);
+	rest();
+}
+
+/* On SIGUSR1, ends three waits but wakes nobody, as a thread does that is stopped just too early
+ * to. Then it waits too. */
+SCENE(stale)
+{
+	static int word, inheriting_word;
+	static pthread_mutex_t mutex;
+	static pthread_cond_t never;
+	sigset_t go;
+	sigemptyset(&go);
+	sigaddset(&go, SIGUSR1);
+	pthread_sigmask(SIG_BLOCK, &go, NULL);
+	inheriting_word = gettid();
+	take_mutex(&mutex);
+	start(wait_on_word, &word);
+	start(wait_on_inheriting_word, &inheriting_word);
+	start(take_mutex, &mutex);
+	say("ready");
+	MUST(sigwaitinfo(&go, NULL) == SIGUSR1);
+	word = 1;
+	inheriting_word = 0;
+	mutex = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
+	say("changed");
+	wait_for_signal(&never);
+}
+
 SCENE(held_by_another_process)
 {
 	pthread_mutex_t *mutex = shared_page();
