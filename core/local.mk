@@ -23,9 +23,8 @@ CORE_PLAIN_FILES = core/plain/plan9.c core/plain/rmlock.c
 
 lib_LTLIBRARIES += liblockcore.la
 liblockcore_la_SOURCES = $(CORE_FILES) $(CORE_PLAIN_FILES)
-# Vector stores to a tracker would stall the loads that read it back.
-liblockcore_la_CFLAGS = $(AM_CFLAGS) -fvisibility=hidden -falign-functions=64 \
-	-fno-tree-vectorize -fno-tree-slp-vectorize
+# Aligned, each fast path fits in one or two cache lines.
+liblockcore_la_CFLAGS = $(AM_CFLAGS) -fvisibility=hidden -falign-functions=64
 liblockcore_la_LDFLAGS = -version-info 0:0:0 -Wl,-z,defs \
 	-Wl,--version-script=$(srcdir)/core/liblockcore.map
 EXTRA_liblockcore_la_DEPENDENCIES = core/liblockcore.map

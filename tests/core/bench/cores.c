@@ -82,7 +82,8 @@ struct worker {
 /* Computes for a while inside the lock, and three times as long outside. */
 #define WORKING(take, release) (WRITE((take, compute(100)), release), compute(300))
 
-static void compute(unsigned steps)
+/* One copy for all, since the speed of so small a loop depends on where it lies. */
+static __attribute__((noinline, aligned(64))) void compute(unsigned steps)
 {
 	for (unsigned long value = 1; steps--; value *= 3)
 		__asm__ volatile("" : "+r"(value));
