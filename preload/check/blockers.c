@@ -1,0 +1,148 @@
+#include "preload/check/blockers.h"
+
+#include "preload/track/foreign.h"
+#include "preload/track/loader.h"
+
+const struct lock *wait_needed_lock(const struct wait *wait)
+{
+	if (wait->kind == WAIT_LOCK)
+		return &wait->claim.lock;
+	return wait->kind == WAIT_EVENT && wait->retake.address ? &wait->retake : NULL;
+}
+
+bool wait_of_blocker(const struct thread *thread, struct wait *wait)
+{
+	if (wait_read(thread, wait) && wait->kind != WAIT_SLEEP)
+		return true;
+	return !thread->foreign && loader_wait_of(thread, wait);
+}
+
+static uint32_t wanted_manner(const struct wait *wait)
+{
+	return wait->kind == WAIT_LOCK ? wait->claim.manner : 0;
+}
+
+static bool holds_against(const struct wait *wait, struct blocker *blocker)
+{
+	const struct lock *lock = wait_needed_lock(wait);
+	const struct claim *held = &blocker->claim;
+	return thread_holds(blocker->thread, lock->address, &blocker->claim) &&
+	       claims_conflict(wanted_manner(wait), held->manner) &&
+	       (!lock->key || !held->lock.key || lock->key == held->lock.key);
+}
+
+/* The thread that the lock itself names. */
+static bool find_owner(const struct thread *waiter, const struct wait *wait,
+		       struct blocker *blocker)
+{
+	const struct lock *lock = wait_needed_lock(wait);
+	if (!wait->state.owner || wait->kind != WAIT_LOCK)
+		return false;
+	blocker->thread = thread_with_tid(wait->state.owner);
+	if (blocker->thread && !waiter->foreign) {
+		blocker->claim = (struct claim){.lock = *lock};
+		return lock->type == LOCK_LOADER || holds_against(wait, blocker);
+	}
+	if (!(lock->traits & (TRAIT_SHARED | TRAIT_MAYBE_SHARED)))
+		return false;
+	if (!blocker->thread && !thread_id_exists(wait->state.owner))
+		blocker->thread = foreign_thread(wait->state.owner);
+	return blocker->thread && thread_holds_shared(blocker->thread, lock, &blocker->claim);
+}
+
+static bool visit_queued_writers(const struct wait *wait, blocker_visitor *visit, void *context)
+{
+	FOR_EACH_THREAD (thread) {
+		struct wait other;
+		if (wait_read(thread, &other) && other.kind == WAIT_LOCK &&
+		    other.claim.lock.address == wait->claim.lock.address &&
+		    !(other.claim.manner & CLAIM_READ) &&
+		    visit(&(struct blocker){thread, BLOCKS_BY_QUEUEING, other.claim}, context))
+			return true;
+	}
+	return false;
+}
+
+bool blockers_visit(const struct thread *waiter, const struct wait *wait, blocker_visitor *visit,
+		    void *context)
+{
+	struct blocker blocker = {.how = BLOCKS_BY_HOLDING};
+	if (wait->kind == WAIT_JOIN) {
+		blocker = (struct blocker){
+			thread_with_tid(wait->target), BLOCKS_BY_LIVING, {{0}, 0, 0}};
+		return blocker.thread && !waiter->foreign && visit(&blocker, context);
+	}
+	if (!wait_needed_lock(wait))
+		return false;
+	if (find_owner(waiter, wait, &blocker))
+		return visit(&blocker, context);
+	if (waiter->foreign)
+		return false;
+	bool held = false;
+	FOR_EACH_THREAD (thread) {
+		blocker.thread = thread;
+		if (!holds_against(wait, &blocker))
+			continue;
+		held = true;
+		if (visit(&blocker, context))
+			return true;
+	}
+	return !held && wanted_manner(wait) & CLAIM_READ &&
+	       visit_queued_writers(wait, visit, context);
+}
+
+static const char *text_without_blocker(const struct wait *wait)
+{
+	if (wait->kind == WAIT_JOIN)
+		return "{thread} waits for a thread to end";
+	if (wait->kind == WAIT_SLEEP)
+		return "{thread} sleeps";
+	return wait->kind == WAIT_LOCK ? "{thread} waits for {lock}" : "{thread} waits on {lock}";
+}
+
+static const char *text_of(const struct wait *wait, const struct blocker *blocker)
+{
+	if (!blocker)
+		return text_without_blocker(wait);
+	if (blocker->how == BLOCKS_BY_LIVING)
+		return "{thread} waits for {holder} to end";
+	if (blocker->how == BLOCKS_BY_QUEUEING)
+		return "{thread} waits to read {lock}, behind the waiting writer {holder}";
+	if (wait->kind == WAIT_EVENT)
+		return "{thread} cannot end its wait without retaking {lock}, held by {holder}";
+	if (wait->claim.lock.type == LOCK_ONCE || wait->claim.lock.type == LOCK_STATIC_GUARD)
+		return "{thread} waits for {lock}, which {holder} is running";
+	if (blocker->claim.manner & CLAIM_READ)
+		return "{thread} waits to write {lock}, held for reading by {holder}";
+	return wait->claim.manner & CLAIM_READ
+		       ? "{thread} waits to read {lock}, held for writing by {holder}"
+		       : "{thread} waits for {lock}, held by {holder}";
+}
+
+struct step *blockers_describe(struct finding *finding, const struct thread *waiter,
+			       const struct wait *wait, const struct blocker *blocker)
+{
+	const struct lock *lock = blocker ? wait_needed_lock(wait) : &wait->claim.lock;
+	struct thread_card card = thread_card(waiter);
+	struct step *step = finding_step(finding, text_of(wait, blocker), &card,
+					 lock && lock->type && !waiter->foreign ? lock : NULL);
+	if (lock && waiter->foreign)
+		step->lock =
+			(struct lock_card){.address = (uintptr_t)lock->address, .type = lock->type};
+	stack_id waiting = thread_stack(waiter, wait->claim.stack);
+	step->relation = wait->kind == WAIT_SLEEP ? RELATION_NONE : RELATION_WAIT;
+	step->loops = wait->kind == WAIT_LOCK || (blocker && lock);
+	step->lock_word = wait->state.word;
+	step->pc = stack_pc(waiting);
+	step->holder_pc = wait->state.owner_pc;
+	step_stack(step, wait->kind == WAIT_SLEEP ? "at" : "waiting at", waiting);
+	if (blocker) {
+		stack_id taken = thread_stack(blocker->thread, blocker->claim.stack);
+		step->holder = thread_card(blocker->thread);
+		if (taken)
+			step->holder_pc = stack_pc(taken);
+		if (blocker->how == BLOCKS_BY_HOLDING)
+			step_stack(step, "taken by the holder at", taken);
+	}
+	return step;
+}

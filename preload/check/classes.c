@@ -1,0 +1,130 @@
+#include "preload/check/classes.h"
+
+#include "preload/check/makers.h"
+#include "preload/runtime/start.h"
+#include "preload/runtime/state_lock.h"
+
+#include <string.h>
+
+/* How many frames of wrappers a class may see through. */
+enum { WRAPPERS_MOST = 3 };
+
+static void note_origin(const struct lock *lock, stack_id stack, bool by_init)
+{
+	if (!state_lock())
+		return;
+	struct node_notes *notes = node_require_notes(node_require(lock));
+	if (notes && !notes->created) {
+		notes->created = stack;
+		notes->created_by_init = by_init;
+	}
+	state_unlock();
+}
+
+void classes_note_birth(const struct lock *lock, stack_id stack)
+{
+	note_origin(lock, stack, true);
+}
+
+void classes_note_use(const struct claim *claim)
+{
+	if (settings.options.classes && !node_notes(node_peek(&claim->lock))->created)
+		note_origin(&claim->lock, claim->stack, false);
+}
+
+/* Classes live in the table of nodes, at addresses that no lock can have. */
+static node_id class_node(uint64_t hash)
+{
+	struct lock class = {.address = (const void *)(hash | UINT64_C(1) << 63),
+			     .key = hash | 1,
+			     .type = LOCK_CLASS,
+			     .traits = TRAIT_UNMARKED};
+	return node_require(&class);
+}
+
+void classes_set_named(node_id id, const char *name)
+{
+	uint64_t hash = 0;
+	for (const char *c = name; *c; c++)
+		hash = mix_bits(hash + (uint8_t)*c);
+	node_id class = class_node(hash);
+	struct node_notes *notes = node_require_notes(id);
+	if (class && notes) {
+		node_set_name(class, name);
+		notes->named_class = class;
+	}
+}
+
+/* The frame that makes the object: a wrapper is handed memory, and its maker allocates it. */
+static uint16_t making_frame(const struct node_notes *notes)
+{
+	const struct stack *stack = stack_get(notes->created);
+	for (uint16_t i = 0; notes->created_by_init && i < stack->depth && i <= WRAPPERS_MOST; i++)
+		if (function_allocates_before(frame_pc(stack->frames[i])))
+			return i;
+	return 0;
+}
+
+static node_id class_by_frames(const struct node_notes *notes, uint16_t last)
+{
+	const struct stack *stack = stack_get(notes->created);
+	uint64_t hash = 0;
+	for (uint16_t i = 0; i <= last; i++)
+		hash = mix_bits(hash + stack->frames[i]);
+	struct node_notes *class_notes = node_require_notes(class_node(hash));
+	if (class_notes && !class_notes->created)
+		class_notes->created = stack_intern(stack->frames + last,
+						    (uint16_t)(stack->depth - last), stack->flags);
+	return class_notes ? class_node(hash) : 0;
+}
+
+static node_id class_of(node_id id)
+{
+	const struct node_notes *notes = node_notes(id);
+	if (notes->named_class || !notes->created)
+		return notes->named_class ? notes->named_class : id;
+	return class_by_frames(notes, making_frame(notes));
+}
+
+/* Two locks of one place are nested, so that place may be a wrapper after all. It is one if its
+ * callers differ, unless it is a maker that one function calls twice. */
+static bool split_class(node_id *from, node_id *to)
+{
+	const struct node_notes *outer = node_notes(*from), *inner = node_notes(*to);
+	const struct stack *a = stack_get(outer->created), *b = stack_get(inner->created);
+	if (outer->named_class)
+		return false;
+	uint16_t base = making_frame(outer);
+	for (uint16_t i = base + 1; i < a->depth && i < b->depth && i <= base + WRAPPERS_MOST;
+	     i++) {
+		if (a->frames[i] == b->frames[i])
+			continue;
+		if (function_start(frame_pc(a->frames[i])) ==
+			    function_start(frame_pc(b->frames[i])) &&
+		    (!outer->created_by_init ||
+		     function_allocates_before(frame_pc(a->frames[base]))))
+			return false;
+		*from = class_by_frames(outer, i);
+		*to = class_by_frames(inner, i);
+		return *from && *to;
+	}
+	return false;
+}
+
+bool classes_of_edge(node_id *from, node_id *to)
+{
+	node_id from_class = class_of(*from), to_class = class_of(*to);
+	if (!from_class || !to_class || (from_class == *from && to_class == *to))
+		return false;
+	if (from_class == to_class)
+		return split_class(from, to);
+	*from = from_class;
+	*to = to_class;
+	return true;
+}
+
+uint64_t classes_gate_key(const struct lock *lock)
+{
+	node_id id = node_find(lock), class = id ? class_of(id) : 0;
+	return class && class != id ? node_get(class)->vertex.key : lock->key;
+}

@@ -1,0 +1,16 @@
+/* Lock classes: locks that share a name, or with classes=1 the place where they were made. A class
+ * is one more vertex of the order graph, and gets a copy of each edge of its locks. */
+#pragma once
+
+#include "preload/track/identity.h"
+
+/* Inside the checker, without the state lock. */
+void classes_note_birth(const struct lock *lock, stack_id stack);
+void classes_note_use(const struct claim *claim);
+
+/* With the state lock. */
+void classes_set_named(node_id id, const char *name);
+/* Replaces each node by its class. False if that makes no edge of its own. */
+bool classes_of_edge(node_id *from, node_id *to);
+/* As a gate, a lock stands for its class: locks of one class may be one and the same. */
+uint64_t classes_gate_key(const struct lock *lock);

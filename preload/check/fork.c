@@ -1,0 +1,207 @@
+#include "preload/check/fork.h"
+
+#include "preload/check/abandoned.h"
+#include "preload/check/misuse.h"
+#include "preload/check/standstill.h"
+#include "preload/intercept/sentinel.h"
+#include "preload/runtime/proc.h"
+#include "preload/runtime/real.h"
+#include "preload/runtime/start.h"
+#include "preload/runtime/state_lock.h"
+#include "preload/track/mark.h"
+#include "preload/track/profile.h"
+#include "preload/track/signals.h"
+
+extern void *__dso_handle INTERNAL;
+
+/* Between the handlers the forking thread is inside the checker and holds the state lock. */
+static THREAD_LOCAL bool forking;
+static stack_id last_fork, parent_fork;
+
+stack_id fork_that_made_this_process(void)
+{
+	return parent_fork;
+}
+
+/* Prepare handlers are all called from one place, so a lock that one took has it in its stack. */
+static bool taken_by_prepare_handler(const struct claim *held, uintptr_t handler_caller)
+{
+	const struct stack *stack = stack_get(held->stack);
+	for (uint16_t i = 0; i < stack->depth; i++)
+		if (frame_pc(stack->frames[i]) == handler_caller)
+			return true;
+	return stack->depth == 0;
+}
+
+static bool is_shared(const struct claim *held)
+{
+	return held->manner & CLAIM_SEEN_SHARED;
+}
+
+static bool is_at_fault(const struct claim *held, uintptr_t handler_caller)
+{
+	return !(held->manner & CLAIM_INHERITED) &&
+	       !taken_by_prepare_handler(held, handler_caller) &&
+	       !(lock_flags(&held->lock) & (NODE_EXEMPT | NODE_HANDED_OFF));
+}
+
+static void report(struct thread *self, stack_id fork, uintptr_t handler_caller)
+{
+	struct bug_parts bug = {0};
+	bool shared = false;
+	FOR_EACH_HELD (entry, &self->held) {
+		if (is_at_fault(&entry->claim, handler_caller)) {
+			bug_add(&bug, fork, entry->claim.stack);
+			shared |= is_shared(&entry->claim);
+		}
+	}
+	struct finding *finding =
+		!bug.count ? NULL
+			   : finding_open(KIND_FORK_WHILE_LOCKED,
+					  shared ? SEVERITY_ERROR : SEVERITY_NOTE, bug.sum,
+					  shared ? "Release the lock before forking."
+						 : "This is harmless if the child releases the "
+						   "lock, or never "
+						   "asks for it.");
+	if (!finding)
+		return;
+	finding_title(finding, shared ? "fork while holding a lock in shared memory"
+				      : "fork while holding a lock");
+	finding_remark(finding, shared ? "Parent and child both go on as if they held it."
+				       : "The child gets a locked copy.");
+	FOR_EACH_HELD (entry, &self->held) {
+		if (!is_at_fault(&entry->claim, handler_caller))
+			continue;
+		struct step *step = finding_step(
+			finding,
+			is_shared(&entry->claim) ? "{thread} forks while holding the shared {lock}"
+						 : "{thread} forks while holding {lock}",
+			&self->card, &entry->claim.lock);
+		step_stack(step, "forked at", fork);
+		step_stack(step, "taken at", entry->claim.stack);
+	}
+}
+
+/* The kind of memory decides. A process-shared mutex in private memory is copied like any other,
+ * and a private one in shared memory is not. */
+static void find_shared_locks(struct thread *self, uintptr_t handler_caller)
+{
+	FOR_EACH_HELD (entry, &self->held) {
+		struct claim *held = &entry->claim;
+		uint32_t declared = held->lock.traits & (TRAIT_SHARED | TRAIT_MAYBE_SHARED);
+		if (!declared && taken_by_prepare_handler(held, handler_caller))
+			continue;
+		enum sharing sharing = proc_sharing_of(held->lock.address);
+		if (sharing ? sharing_is_shared(sharing) : held->lock.traits & TRAIT_SHARED) {
+			held->manner |= CLAIM_SEEN_SHARED;
+			misuse_forgive(held->lock.address);
+		}
+	}
+}
+
+static stack_id without_first_frame(stack_id id)
+{
+	const struct stack *stack = stack_get(id);
+	return stack->depth > 1
+		       ? stack_intern(stack->frames + 1, (uint16_t)(stack->depth - 1), stack->flags)
+		       : id;
+}
+
+bool fork_prepare(struct caller caller, bool in_handler)
+{
+	struct thread *self = gate_enter();
+	if (!self)
+		return false;
+	stack_id fork = stack_capture(&self->stacks, caller);
+	if (state_lock()) {
+		if (in_handler)
+			fork = without_first_frame(fork);
+		find_shared_locks(self, in_handler ? caller.pc : 0);
+		report(self, fork, in_handler ? caller.pc : 0);
+		state_unlock();
+	}
+	/* The parent may exit as soon as it has forked, as daemon() does, so this is sent now. */
+	gate_leave();
+	if (!gate_enter())
+		return false;
+	while (!state_lock())
+		system_sleep(MILLISECOND);
+	state_lock_lend_to_fork();
+	last_fork = fork;
+	return forking = true;
+}
+
+void fork_done_in_parent(void)
+{
+	if (!forking)
+		return;
+	forking = false;
+	state_unlock();
+	gate_leave();
+}
+
+static void abandon_locks_of(const struct thread *thread)
+{
+	struct claim claim;
+	FOR_EACH_HELD (entry, &thread->held)
+		if (entry->claim.lock.key &&
+		    thread_holds(thread, entry->claim.lock.address, &claim))
+			abandoned_note(thread, &claim, last_fork);
+	/* glibc lets the child run an interrupted once again; nothing does so for a static. */
+	for (uint32_t i = 0; i < thread->initializer_count && i < INITIALIZERS_MOST; i++) {
+		if (thread_holds(thread, thread->initializers[i].address, &claim) &&
+		    claim.lock.type == LOCK_STATIC_GUARD) {
+			mark_read(&claim.lock);
+			abandoned_note(thread, &claim, last_fork);
+		}
+	}
+}
+
+/* A shared lock stays the parent's. */
+static void inherit_own_locks(struct held_list *held)
+{
+	for (size_t i = (size_t)(held->top - held->base); i-- > 0;) {
+		struct held *entry = held->base + i;
+		if (entry >= held->top || !entry->claim.lock.address)
+			continue;
+		entry->claim.manner |= CLAIM_INHERITED;
+		if (is_shared(&entry->claim))
+			held_remove(held, entry);
+	}
+}
+
+void fork_done_in_child(void)
+{
+	if (!forking) {
+		/* The checker was interrupted, or this thread is unknown: its tables cannot be
+		 * trusted. */
+		settings.checking = false;
+		gate.self = NULL;
+		gate.bits |= GATE_UNKNOWN;
+		return;
+	}
+	struct thread *self = gate.self;
+	runtime_forked();
+	parent_fork = last_fork;
+	FOR_EACH_THREAD (thread)
+		if (thread != self)
+			abandon_locks_of(thread);
+	inherit_own_locks(&self->held);
+	threads_forked(self);
+	profile_forked(self);
+	standstill_forked();
+	sentinel_forked();
+	waits_forked();
+	signals_forked();
+	fork_done_in_parent();
+}
+
+static void prepare(void)
+{
+	fork_prepare(CALLER, true);
+}
+
+void fork_watch(void)
+{
+	real.__register_atfork(prepare, fork_done_in_parent, fork_done_in_child, &__dso_handle);
+}

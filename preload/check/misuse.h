@@ -1,0 +1,33 @@
+/* bad-unlock, bad-destroy, use-after-destroy and cond-misuse. Each verdict rests on the lock's own
+ * bytes, so a lock that the checker missed being taken is never a finding. Called inside the
+ * checker, without the state lock unless noted. */
+#pragma once
+
+#include "preload/runtime/finding.h"
+
+/* The thread releases a lock that is not among those it holds. `takes_effect`: the lock is released
+ * all the same, so its holder no longer has it. */
+void misuse_check_unlock(struct thread *self, const struct claim *call, bool is_free,
+			 bool takes_effect);
+#define DESTROYS "{thread} destroys {lock}, held by {holder}"
+#define INITIALISES "{thread} initialises {lock}, held by {holder}"
+/* True if some thread holds the lock that is being destroyed or initialised, as `verb` says. */
+bool misuse_check_destroy(struct thread *self, const struct claim *call, const char *verb,
+			  bool keeps_holder);
+
+/* A finding about one call, for what a wrapper can tell by itself. */
+struct misuse {
+	enum kind kind;
+	enum severity severity;
+	const char *title, *text, *advice;
+	const char *other_label;
+	stack_id other_stack;
+	bool forgives;   /* the lock's next bad unlock follows from this mistake */
+	bool forgivable; /* and this is such an unlock */
+};
+
+void misuse_report(struct thread *self, const struct claim *call, struct misuse misuse);
+void misuse_after_destroy(struct thread *self, const struct claim *call, bool is_unlock);
+void misuse_failed_assertion(struct thread *self, const struct claim *call, bool expected_free);
+/* With the state lock. */
+void misuse_forgive(const volatile void *address);

@@ -1,0 +1,210 @@
+#include "preload/check/order.h"
+
+#include "preload/check/classes.h"
+#include "preload/check/inversion.h"
+#include "preload/runtime/start.h"
+#include "preload/runtime/state_lock.h"
+#include "preload/track/identity.h"
+#include "preload/track/mark.h"
+#include "preload/track/profile.h"
+
+/* An acquisition makes an edge from every held lock, with the others as its gates. Under more than
+ * SOURCES_MOST locks that would take quadratic space, so only the outermost and innermost few are
+ * used; the rest reach the new lock through the innermost. */
+enum { SOURCES_MOST = GATES_MOST + 1, DEEP_SOURCES_AT_EACH_END = 4 };
+
+struct sources {
+	const struct claim *claims[SOURCES_MOST]; /* outermost first */
+	unsigned count;
+	bool deep;
+	const struct held *innermost_unused;
+};
+
+static void pick_sources(const struct held_list *held, struct sources *sources)
+{
+	sources->count = 0;
+	sources->deep = held_count(held) > SOURCES_MOST;
+	unsigned outer = sources->deep ? DEEP_SOURCES_AT_EACH_END : SOURCES_MOST;
+	for (const struct held *entry = held->base + held->leading_gaps;
+	     entry < held->top && sources->count < outer; entry++)
+		if (entry->claim.lock.address)
+			sources->claims[sources->count++] = &entry->claim;
+	if (!sources->deep)
+		return;
+	sources->count = 2 * DEEP_SOURCES_AT_EACH_END;
+	const struct held *entry = held->top - 1;
+	for (unsigned slot = sources->count; slot > outer; entry--)
+		if (entry->claim.lock.address)
+			sources->claims[--slot] = &entry->claim;
+	sources->innermost_unused = entry;
+}
+
+static struct ordering ordering_of(const struct thread *self, const struct sources *sources,
+				   const struct claim *held, const struct claim *wanted,
+				   gate_word gates[GATES_MOST])
+{
+	unsigned flags = sources->deep ? ORDERING_DEEP : 0, count = 0;
+	if (held->manner & CLAIM_READ)
+		flags |= ORDERING_HELD_TO_READ;
+	if (wanted->manner & CLAIM_READ && !(wanted->lock.traits & TRAIT_WRITERS_FIRST))
+		flags |= ORDERING_PASSES_READERS;
+	if (wanted->manner & CLAIM_TIMED)
+		flags |= ORDERING_TIMED;
+	for (unsigned i = 0; i < sources->count; i++) {
+		const struct claim *other = sources->claims[i];
+		if (other != held)
+			gates[count++] = gate_of(other->lock.key, other->manner & CLAIM_READ);
+	}
+	return (struct ordering){.held_stack = held->stack,
+				 .wanted_stack = wanted->stack,
+				 .thread = self->card.serial & MARK_FIELD,
+				 .flags = flags & UINT8_MAX,
+				 .gate_count = count & GATES_MOST,
+				 .gates = gates};
+}
+
+static bool is_unordered(node_id id, bool as_source)
+{
+	return node_get(id)->flags &
+	       (NODE_EXEMPT | NODE_UNORDERED | (as_source ? NODE_HANDED_OFF : 0));
+}
+
+/* The commonest new order by far: one lock under one other. */
+static bool single_edge_is_known(const struct claim *held, const struct claim *wanted)
+{
+	node_id from = held->manner & CLAIM_READ ? 0 : node_peek(&held->lock);
+	if (!from)
+		return false;
+	struct first_edge first = mark_first_edge(&wanted->lock);
+	if (first.node == from && first.life == node_get(from)->life)
+		return true;
+	node_id to = node_peek(&wanted->lock);
+	return to && order_graph_has_plain(&lock_graph, from, to);
+}
+
+static bool edges_are_known(const struct thread *self, const struct sources *sources,
+			    const struct claim *wanted)
+{
+	node_id to = node_peek(&wanted->lock);
+	for (unsigned i = 0; to && !is_unordered(to, false) && i < sources->count; i++) {
+		gate_word gates[GATES_MOST];
+		const struct claim *held = sources->claims[i];
+		struct ordering ordering = ordering_of(self, sources, held, wanted, gates);
+		node_id from = node_peek(&held->lock);
+		if (!from || (!is_unordered(from, true) &&
+			      !order_graph_covers(&lock_graph, from, to, &ordering)))
+			return false;
+	}
+	return to != 0;
+}
+
+struct adding {
+	struct thread *self;
+	const struct sources *sources;
+	const struct claim *wanted;
+	bool reported; /* one acquisition makes one report */
+};
+
+static void add_class_edge(struct adding *adding, const struct claim *held, node_id from,
+			   node_id to, struct ordering ordering)
+{
+	if (!classes_of_edge(&from, &to))
+		return;
+	for (unsigned i = 0, count = 0; i < adding->sources->count; i++) {
+		const struct claim *other = adding->sources->claims[i];
+		if (other != held)
+			ordering.gates[count++] =
+				gate_of(classes_gate_key(&other->lock), other->manner & CLAIM_READ);
+	}
+	uint32_t record = order_graph_add(&lock_graph, from, to, &ordering);
+	if (record)
+		adding->reported |= inversion_check(adding->self, record, adding->reported);
+}
+
+static void add_edge(struct adding *adding, const struct claim *held)
+{
+	node_id from = node_require(&held->lock), to = node_require(&adding->wanted->lock);
+	if (!from || !to || from == to || is_unordered(from, true) || is_unordered(to, false))
+		return;
+	gate_word gates[GATES_MOST];
+	struct ordering ordering =
+		ordering_of(adding->self, adding->sources, held, adding->wanted, gates);
+	uint32_t record = order_graph_add(&lock_graph, from, to, &ordering);
+	if (!record)
+		return;
+	adding->self->made_edge = true;
+	if (settings.options.profile)
+		profile_note_edge(edge_get(&lock_graph, record));
+	adding->reported |= inversion_check(adding->self, record, adding->reported);
+	if (node_get(from)->address && node_get(to)->address)
+		add_class_edge(adding, held, from, to, ordering);
+}
+
+/* A lock that was only tried has no edges from the locks before it, so it cannot stand for them. */
+static bool innermost_were_tried(const struct sources *sources)
+{
+	for (unsigned i = DEEP_SOURCES_AT_EACH_END; sources->deep && i < sources->count; i++)
+		if (!(sources->claims[i]->manner & CLAIM_TRY))
+			return false;
+	return sources->deep;
+}
+
+static NOINLINE bool add_edges(struct thread *self, const struct claim *wanted)
+{
+	struct sources sources;
+	pick_sources(&self->held, &sources);
+	bool reaches_further = innermost_were_tried(&sources);
+	if (!reaches_further && edges_are_known(self, &sources, wanted))
+		return true;
+	if (!state_lock())
+		return false;
+	nodes_sweep();
+	struct adding adding = {self, &sources, wanted, false};
+	for (unsigned i = sources.count; i-- > 0;)
+		add_edge(&adding, sources.claims[i]);
+	for (const struct held *entry = sources.innermost_unused; reaches_further; entry--) {
+		if (entry->claim.lock.address)
+			add_edge(&adding, &entry->claim);
+		reaches_further = entry > self->held.base &&
+				  (!entry->claim.lock.address || entry->claim.manner & CLAIM_TRY);
+	}
+	state_unlock();
+	return true;
+}
+
+void order_check(struct thread *self, const struct claim *claim)
+{
+	const struct held_list *held = &self->held;
+	uint64_t order = order_hash(held->chain, claim->lock.key, claim->manner);
+	uint64_t *known = thread_known_order(self, order);
+	if (held_count(held) == 0 || *known == order)
+		return;
+	/* A try cannot wait, so it makes no edge. */
+	if (claim->manner & CLAIM_TRY ||
+	    (held->top == held->base + 1 && single_edge_is_known(&held->base->claim, claim)) ||
+	    add_edges(self, claim))
+		held->top->known_order = *known = order;
+}
+
+bool order_mark_newborn(struct thread *self, struct claim *claim)
+{
+	const struct claim *held = &self->held.base->claim;
+	if (self->held.top != self->held.base + 1 || !held->lock.address ||
+	    held->manner & CLAIM_READ || claim->manner & (CLAIM_TRY | CLAIM_TIMED) ||
+	    gate.bits & GATE_THOROUGH)
+		return false;
+	node_id from = node_peek(&held->lock);
+	/* A held lock's class needs the edge in the graph. */
+	if (!from || node_get(from)->flags)
+		return false;
+	struct first_edge edge = {from, node_get(from)->life, self->card.serial, held->stack,
+				  claim->stack};
+	uint64_t words[2];
+	if (!mark_with_edge(words, claim->lock.address, &self->random, edge))
+		return false;
+	volatile uint64_t *mark = lock_mark(&claim->lock);
+	STORE(mark[1], words[1]);
+	__atomic_store_n(mark, words[0], __ATOMIC_RELEASE);
+	self->made_edge = true;
+	return true;
+}

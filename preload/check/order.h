@@ -1,0 +1,12 @@
+/* order-inversion: locks are taken in orders that form a cycle which can deadlock.
+ * Called inside the checker, without the state lock. */
+#pragma once
+
+#include "preload/track/thread.h"
+
+/* The thread takes, or is about to wait for, a lock that it does not hold and whose key is known.
+ */
+void order_check(struct thread *self, const struct claim *claim);
+/* Marks a mutex that the thread has taken for the first time ever, with its one edge if it can: see
+ * mark.h. True if it did, and then there is nothing to check. */
+bool order_mark_newborn(struct thread *self, struct claim *claim);

@@ -1,0 +1,322 @@
+#include "preload/check/order_graph.h"
+
+#include <string.h>
+
+enum { SAFER_FLAGS = ORDERING_PASSES_READERS | ORDERING_TIMED };
+enum { MODE_FLAGS = SAFER_FLAGS | ORDERING_HELD_TO_READ };
+
+static void begin_change(struct vertex *vertex)
+{
+	STORE(vertex->sequence, (uint16_t)(vertex->sequence + 1));
+	atomic_thread_fence(memory_order_release);
+}
+
+static void end_change(struct vertex *vertex)
+{
+	__atomic_store_n(&vertex->sequence, (uint16_t)(vertex->sequence + 1), __ATOMIC_RELEASE);
+}
+
+struct in_edge *vertex_in_slots(struct vertex *vertex, uint32_t *count)
+{
+	*count = vertex->in_bits ? 1U << vertex->in_bits : COUNT_OF(vertex->few);
+	return vertex->in_bits ? vertex->table : vertex->few;
+}
+
+/* The slot that holds `from`, or else the one that would; NULL if two in place are taken. */
+static struct in_edge *in_slot(struct vertex *vertex, uint32_t from)
+{
+	if (!vertex->in_bits) {
+		struct in_edge *few = vertex->few;
+		if (few[1].from == from || (few[0].from && few[0].from != from))
+			return few[1].from == from || !few[1].from ? &few[1] : NULL;
+		return &few[0];
+	}
+	uint32_t at = in_edge_home(from, vertex->in_bits), mask = (1U << vertex->in_bits) - 1;
+	while (vertex->table[at].from && vertex->table[at].from != from)
+		at = (at + 1) & mask;
+	return &vertex->table[at];
+}
+
+static void free_in_table(struct vertex *vertex)
+{
+	if (vertex->in_bits)
+		arena_give(vertex->table, sizeof *vertex->table << vertex->in_bits);
+	vertex->in_bits = 0;
+	memset(vertex->few, 0, sizeof vertex->few);
+}
+
+static bool make_in_room(struct vertex *vertex)
+{
+	if (vertex->in_bits ? 4 * (vertex->in_count + 1) <= 3U << vertex->in_bits
+			    : !vertex->few[0].from || !vertex->few[1].from)
+		return true;
+	struct vertex larger = {.in_bits = vertex->in_bits ? vertex->in_bits + 1 : 2};
+	larger.table = arena_take(sizeof *larger.table << larger.in_bits);
+	if (!larger.table)
+		return false;
+	uint32_t count;
+	for (const struct in_edge *old = vertex_in_slots(vertex, &count); count > 0;
+	     count--, old++) {
+		if (old->from) {
+			*in_slot(&larger, old->from) = *old;
+			larger.in_count++;
+		}
+	}
+	free_in_table(vertex);
+	vertex->table = larger.table;
+	vertex->in_count = larger.in_count;
+	vertex->in_bits = larger.in_bits;
+	return true;
+}
+
+static void remove_in_edge(struct vertex *vertex, uint32_t from)
+{
+	struct in_edge *slot = in_slot(vertex, from);
+	*slot = (struct in_edge){0};
+	if (!vertex->in_bits)
+		return;
+	/* The entries after it may have passed this slot on the way to theirs. */
+	uint32_t mask = (1U << vertex->in_bits) - 1;
+	for (uint32_t at = (uint32_t)(slot - vertex->table);
+	     vertex->table[at = (at + 1) & mask].from;) {
+		struct in_edge moved = vertex->table[at];
+		vertex->table[at] = (struct in_edge){0};
+		*in_slot(vertex, moved.from) = moved;
+	}
+	if (--vertex->in_count == 0)
+		free_in_table(vertex);
+}
+
+/* The part of `gate` that the ordering has too: itself, the same lock for reading, or 0. */
+static gate_word shared_part(gate_word gate, const struct ordering *ordering)
+{
+	for (unsigned i = 0; i < ordering->gate_count; i++)
+		if (ordering->gates[i] >> 1 == gate >> 1)
+			return gate & ordering->gates[i];
+	return 0;
+}
+
+static bool covers(const struct ordering *known, const struct ordering *fresh)
+{
+	if ((known->flags ^ fresh->flags) & ORDERING_HELD_TO_READ ||
+	    known->flags & ~fresh->flags & SAFER_FLAGS)
+		return false;
+	for (unsigned i = 0; i < known->gate_count; i++) {
+		gate_word gate = LOAD(known->gates[i]);
+		if (shared_part(gate, fresh) != gate)
+			return false;
+	}
+	return true;
+}
+
+bool order_graph_covers(const struct order_graph *graph, uint32_t from, uint32_t to,
+			const struct ordering *ordering)
+{
+	const struct vertex *vertex = vertex_get(graph, to);
+	uint16_t sequence = __atomic_load_n(&vertex->sequence, __ATOMIC_ACQUIRE);
+	uint32_t id = sequence & 1 ? 0 : vertex_in_edge(vertex, from, sequence) & ~IN_EDGE_PLAIN;
+	/* Each index and pointer is followed only after it has been shown to be current. */
+	while (id && vertex_unchanged(vertex, sequence)) {
+		struct ordering known = edge_get(graph, id)->ordering;
+		if (vertex_unchanged(vertex, sequence) && covers(&known, ordering))
+			return vertex_unchanged(vertex, sequence);
+		id = known.next;
+	}
+	return false;
+}
+
+void order_graph_init_vertex(struct order_graph *graph, uint32_t id, int64_t rank)
+{
+	struct vertex *vertex = vertex_get(graph, id);
+	vertex->first_out = 0;
+	vertex->rank = rank;
+	STORE(vertex->key, 0);
+}
+
+static void free_gates(struct ordering *ordering)
+{
+	arena_give(ordering->gates, ordering->gate_count * sizeof *ordering->gates);
+}
+
+/* The caller removes its in_edge. */
+static void free_edge(struct order_graph *graph, uint32_t id)
+{
+	struct edge *edge = edge_get(graph, id);
+	if (edge->previous_out)
+		edge_get(graph, edge->previous_out)->next_out = edge->next_out;
+	else
+		vertex_get(graph, edge->from)->first_out = edge->next_out;
+	if (edge->next_out)
+		edge_get(graph, edge->next_out)->previous_out = edge->previous_out;
+	while (id) {
+		struct ordering *ordering = &edge_get(graph, id)->ordering;
+		free_gates(ordering);
+		pool_give(&graph->edges, id, sizeof *edge);
+		id = ordering->next;
+	}
+}
+
+void order_graph_clear_vertex(struct order_graph *graph, uint32_t id)
+{
+	struct vertex *vertex = vertex_get(graph, id);
+	while (vertex->first_out) {
+		struct vertex *to = vertex_get(graph, edge_get(graph, vertex->first_out)->to);
+		begin_change(to);
+		remove_in_edge(to, id);
+		free_edge(graph, vertex->first_out);
+		end_change(to);
+	}
+	begin_change(vertex);
+	uint32_t count;
+	for (const struct in_edge *in = vertex_in_slots(vertex, &count); count > 0; count--, in++)
+		if (in->from)
+			free_edge(graph, in->edge & ~IN_EDGE_PLAIN);
+	free_in_table(vertex);
+	end_change(vertex);
+}
+
+static uint32_t gate_hash(gate_word gate)
+{
+	return gate & 1 ? (uint32_t)mix_bits(gate) | 1 : 0;
+}
+
+bool ordering_has_gate_hash(const struct ordering *ordering, uint32_t hash)
+{
+	for (unsigned i = 0; hash && i < ordering->gate_count; i++)
+		if (gate_hash(ordering->gates[i]) == hash)
+			return true;
+	return false;
+}
+
+static bool copy_ordering(struct ordering *copy, const struct ordering *ordering)
+{
+	size_t size = ordering->gate_count * sizeof *ordering->gates;
+	gate_word *gates = size ? arena_take(size) : NULL;
+	if (size && !gates)
+		return false;
+	*copy = *ordering;
+	copy->gates = size ? memcpy(gates, ordering->gates, size) : NULL;
+	copy->next = 0;
+	return true;
+}
+
+static uint32_t new_record(struct order_graph *graph, uint32_t from, uint32_t to,
+			   const struct ordering *ordering)
+{
+	uint32_t id = pool_take(&graph->edges, sizeof(struct edge));
+	if (!id)
+		return 0;
+	struct edge *edge = edge_get(graph, id);
+	*edge = (struct edge){.from = from, .to = to};
+	if (copy_ordering(&edge->ordering, ordering))
+		return id;
+	pool_give(&graph->edges, id, sizeof *edge);
+	return 0;
+}
+
+static bool has_in_edges(const struct vertex *vertex)
+{
+	return vertex->in_bits || vertex->few[0].from || vertex->few[1].from;
+}
+
+static uint32_t add_edge(struct order_graph *graph, uint32_t from, uint32_t to,
+			 const struct ordering *ordering)
+{
+	struct vertex *source = vertex_get(graph, from), *target = vertex_get(graph, to);
+	if (!has_in_edges(target))
+		target->common_gate = ordering->gate_count ? gate_hash(ordering->gates[0]) : 0;
+	uint32_t id = new_record(graph, from, to, ordering);
+	if (!id)
+		return 0;
+	struct edge *edge = edge_get(graph, id);
+	if (!order_graph_rerank(graph, from, to) || !make_in_room(target)) {
+		free_gates(&edge->ordering);
+		pool_give(&graph->edges, id, sizeof *edge);
+		return 0;
+	}
+	*in_slot(target, from) = (struct in_edge){from, id};
+	if (target->in_bits)
+		target->in_count++;
+	edge->next_out = source->first_out;
+	if (edge->next_out)
+		edge_get(graph, edge->next_out)->previous_out = id;
+	return source->first_out = id;
+}
+
+/* Replaces `known` by the fresh ordering, less the gates that `known` lacks. */
+static bool merge(struct ordering *known, const struct ordering *fresh)
+{
+	gate_word gates[GATES_MOST];
+	struct ordering both = *fresh, old = *known;
+	both.gates = gates;
+	both.gate_count = 0;
+	for (unsigned i = 0; i < fresh->gate_count; i++)
+		if ((gates[both.gate_count] = shared_part(fresh->gates[i], known)))
+			both.gate_count++;
+	if (!copy_ordering(known, &both))
+		return false;
+	known->next = old.next;
+	free_gates(&old);
+	return true;
+}
+
+/* A fresh ordering takes the place of one that it covers. When too many of its mode differ in
+ * their gates, it is merged with the last of them, which can only make the edge look less safe. */
+static uint32_t add_ordering(struct order_graph *graph, uint32_t first,
+			     const struct ordering *fresh)
+{
+	uint32_t replaced = 0, alike = 0;
+	struct edge *head = edge_get(graph, first);
+	for (uint32_t id = first; id && !replaced; id = edge_get(graph, id)->ordering.next) {
+		const struct ordering *known = &edge_get(graph, id)->ordering;
+		alike += !((known->flags ^ fresh->flags) & MODE_FLAGS);
+		if (covers(fresh, known) || alike == ORDERINGS_MOST)
+			replaced = id;
+	}
+	if (replaced)
+		return merge(&edge_get(graph, replaced)->ordering, fresh) ? replaced : 0;
+	uint32_t id = new_record(graph, head->from, head->to, fresh);
+	if (id) {
+		edge_get(graph, id)->ordering.next = head->ordering.next;
+		head->ordering.next = id;
+	}
+	return id;
+}
+
+uint32_t order_graph_add(struct order_graph *graph, uint32_t from, uint32_t to,
+			 const struct ordering *ordering)
+{
+	struct vertex *target = vertex_get(graph, to);
+	uint32_t first = vertex_in_edge(target, from, target->sequence) & ~IN_EDGE_PLAIN;
+	if (first && order_graph_covers(graph, from, to, ordering))
+		return 0;
+	begin_change(target);
+	uint32_t id =
+		first ? add_ordering(graph, first, ordering) : add_edge(graph, from, to, ordering);
+	if (id) {
+		const struct ordering *kept = &edge_get(graph, id)->ordering;
+		if (!(kept->flags & MODE_FLAGS) && !kept->gate_count)
+			in_slot(target, from)->edge |= IN_EDGE_PLAIN;
+		if (!ordering_has_gate_hash(kept, target->common_gate))
+			target->common_gate = 0;
+	}
+	end_change(target);
+	return id;
+}
+
+struct visit *order_graph_visited(const struct order_graph *graph, uint32_t id)
+{
+	struct visit *visits = graph->visits.items;
+	uint32_t index = vertex_get(graph, id)->visit;
+	return index < graph->visits.count && visits[index].vertex == id ? &visits[index] : NULL;
+}
+
+struct visit *order_graph_visit(struct order_graph *graph, uint32_t id)
+{
+	struct visit *visit = order_graph_visited(graph, id);
+	if (!visit && (visit = vector_push(&graph->visits, sizeof *visit))) {
+		*visit = (struct visit){.vertex = id};
+		vertex_get(graph, id)->visit = (uint32_t)graph->visits.count - 1;
+	}
+	return visit;
+}

@@ -1,0 +1,123 @@
+/* Either half may be seen first. A handler's use is kept in the lock's node. The other half is
+ * every acquisition of every lock, too many to keep, so each thread keeps its latest in a small
+ * table, which is also how the fast path knows that it has nothing new to tell. */
+#include "preload/check/signal_safety.h"
+
+#include "preload/runtime/finding.h"
+#include "preload/runtime/state_lock.h"
+#include "preload/track/signals.h"
+
+#include <string.h>
+
+static bool can_block(const struct lock *lock, struct sighting in_handler, struct sighting outside)
+{
+	return !(in_handler.read && outside.read) || lock->traits & TRAIT_WRITERS_FIRST;
+}
+
+static void report(const struct lock *lock, const struct node_notes *notes, struct sighting outside)
+{
+	if (!can_block(lock, notes->in_handler, outside) ||
+	    lock_flags(lock) & (NODE_EXEMPT | NODE_HANDED_OFF))
+		return;
+	/* One report for each place in a handler, however many places hold the lock. */
+	struct finding *finding = finding_open(
+		KIND_SIGNAL_UNSAFE, SEVERITY_WARNING, bug_of(notes->in_handler.stack, 0),
+		lock->type == LOCK_PLAN9_LOCK ? "Take this Lock with ilock and release it with "
+						"iunlock, which keep signals out."
+					      : "Block the signal wherever the lock is held, or "
+						"let the handler only set a flag or "
+						"write to a pipe.");
+	if (!finding)
+		return;
+	const char *name = sigabbrev_np(notes->signal);
+	if (name)
+		finding_title(finding,
+			      "the SIG%s handler takes a lock that is held with that signal open",
+			      name);
+	else
+		finding_title(finding,
+			      "the handler of signal %d takes a lock that is held with it open",
+			      notes->signal);
+	struct thread_card thread = thread_card_of(notes->in_handler.thread);
+	step_stack(finding_step(finding, "{thread} takes {lock} in the handler", &thread, lock),
+		   "at", notes->in_handler.stack);
+	thread = thread_card_of(outside.thread);
+	step_stack(finding_step(finding, "{thread} holds {lock} where the signal can come", &thread,
+				lock),
+		   "taken at", outside.stack);
+	finding_remark(finding, "If the signal comes while the lock is held, the handler waits for "
+				"its own thread.");
+}
+
+static void note_handler_use(struct thread *self, const struct claim *claim)
+{
+	int number = self->handled_signal;
+	uintptr_t handler = signals_handler_of(number);
+	const struct node_notes *known = node_notes(node_peek(&claim->lock));
+	if (!handler || (known->signal == number && known->handler == handler) || !state_lock())
+		return;
+	node_id id = node_require(&claim->lock);
+	struct node_notes *notes = node_require_notes(id);
+	if (notes) {
+		notes->in_handler = (struct sighting){claim->stack, self->card.serial,
+						      claim->manner & CLAIM_READ};
+		notes->signal = number;
+		notes->handler = handler;
+		node_get(id)->flags |= NODE_IN_HANDLER;
+		self->made_edge = true;
+		FOR_EACH_THREAD (thread) {
+			struct exposure seen = *thread_exposure(thread, claim->lock.key);
+			if (seen.tag - seen.open == claim->lock.key &&
+			    seen.open & signal_bit(number) && seen.stack)
+				report(&claim->lock, notes,
+				       (struct sighting){seen.stack, seen.thread, seen.read});
+		}
+	}
+	state_unlock();
+}
+
+/* The mask can change in ways that no wrapper sees, so the kernel is asked again for a new place.
+ */
+static signal_bits open_signals(struct thread *self, stack_id stack)
+{
+	stack_id *checked = &self->mask_checked_at[stack % COUNT_OF(self->mask_checked_at)];
+	if (self->unblocked & signal_bit(SIGKILL) || *checked != stack) {
+		self->unblocked = ~signals_change(SIG_BLOCK, 0) & ~signal_bit(SIGKILL);
+		*checked = stack;
+	}
+	return LOAD(signals_handled) & self->unblocked;
+}
+
+static void note_exposure(struct thread *self, const struct claim *claim)
+{
+	struct exposure *slot = thread_exposure(self, claim->lock.key);
+	signal_bits open = LOAD(signals_handled) & self->unblocked;
+	/* While a signal is held back, the mask is the checker's. */
+	if (!open || slot->tag == claim->lock.key + open || gate.duties & DUTY_SIGNAL)
+		return;
+	bool reentrant = claim->lock.traits & TRAIT_REENTRANT;
+	if (!(open = open_signals(self, claim->stack)))
+		return;
+	*slot = (struct exposure){claim->lock.key + open, open, reentrant ? 0 : claim->stack,
+				  self->card.serial & INT32_MAX, claim->manner & CLAIM_READ};
+	node_id id = reentrant ? 0 : node_peek(&claim->lock);
+	if (!id || !(node_get(id)->flags & NODE_IN_HANDLER) || !state_lock())
+		return;
+	const struct node_notes *notes = node_notes(node_find(&claim->lock));
+	if (notes->signal && open & signal_bit(notes->signal) &&
+	    signals_handler_of(notes->signal) == notes->handler)
+		report(&claim->lock, notes,
+		       (struct sighting){claim->stack, self->card.serial, slot->read});
+	state_unlock();
+}
+
+void signal_safety_check(struct thread *self, const struct claim *claim)
+{
+	if (!LOAD(signals_handled))
+		return;
+	if (self->handled_signal && !(claim->manner & (CLAIM_TRY | CLAIM_TIMED)) &&
+	    !(claim->lock.traits & TRAIT_REENTRANT))
+		note_handler_use(self, claim);
+	if (!(claim->manner & CLAIM_MASKED))
+		note_exposure(self, claim);
+}

@@ -1,0 +1,225 @@
+#include "preload/check/standstill.h"
+
+#include "preload/check/abandoned.h"
+#include "preload/check/blockers.h"
+#include "preload/runtime/outbox.h"
+#include "preload/runtime/proc.h"
+#include "preload/runtime/start.h"
+#include "preload/track/signals.h"
+
+#include <limits.h>
+
+static struct {
+	_Alignas(64) _Atomic uint32_t parked;
+	_Atomic uint32_t watchers, lingerers;
+} counts;
+
+/* The last standstill that was judged, so that it is judged once. */
+static uint64_t judged_signature;
+
+static bool all_are_parked(void)
+{
+	return counts.parked >= live_threads && live_threads > 0;
+}
+
+bool standstill_park(bool watches)
+{
+	if (watches)
+		counts.watchers++;
+	counts.parked++;
+	return all_are_parked();
+}
+
+void standstill_unpark(bool watches)
+{
+	counts.parked--;
+	if (watches)
+		counts.watchers--;
+	if (counts.lingerers)
+		futex_wake(&counts.parked, INT_MAX);
+}
+
+static bool take_watch(void)
+{
+	uint32_t none = 0;
+	return settings.options.loop_ms &&
+	       atomic_compare_exchange_strong(&counts.watchers, &none, 1);
+}
+
+bool standstill_take_watch(struct thread *self)
+{
+	return self->wait.sliced = take_watch();
+}
+
+void standstill_forked(void)
+{
+	counts.parked = counts.watchers = counts.lingerers = 0;
+}
+
+/* Threads that glibc or the program made by other means are unknown, and may be running. */
+static bool all_threads_are_known(const struct thread *self)
+{
+	const struct thread *main = thread_with_tid(settings.pid);
+	uint32_t ended = self->card.ended + (main && main != self && main->card.ended ? 1U : 0U);
+	return proc_thread_count() == live_threads + ended;
+}
+
+bool standstill_others_are_parked(const struct thread *self)
+{
+	return counts.parked + !self->wait.parked >= live_threads && all_threads_are_known(self);
+}
+
+void standstill_linger(void)
+{
+	if (!all_are_parked() || counts.watchers || !take_watch())
+		return;
+	struct thread *self = gate_enter();
+	bool ending = self && self->card.ended;
+	if (ending) {
+		wait_prepare(self, WAIT_SLEEP, &(struct claim){0});
+		wait_publish(self);
+	}
+	if (self)
+		gate_leave();
+	counts.lingerers++;
+	for (int64_t slice = FIRST_SLICE; self;) {
+		uint32_t parked = counts.parked;
+		int64_t began = clock_now(CLOCK_MONOTONIC);
+		if (all_are_parked())
+			futex_sleep(&counts.parked, parked, slice);
+		if (!all_are_parked() || clock_now(CLOCK_MONOTONIC) - began < slice)
+			break;
+		slice = wait_tick();
+		if (!self->wait.standstill.signature)
+			break;
+	}
+	counts.lingerers--;
+	counts.watchers--;
+	if (ending && gate_enter()) {
+		wait_end(self);
+		gate_leave();
+	}
+}
+
+/* 0 unless every living thread is parked. */
+static uint64_t read_signature(bool *reported)
+{
+	static struct wait wait;
+	uint64_t signature = 1;
+	FOR_EACH_THREAD (thread) {
+		if (thread->card.ended)
+			continue;
+		if (!wait_read(thread, &wait) || !wait.parked)
+			return 0;
+		signature += mix_bits((uint64_t)thread->card.serial << 32 | wait.sequence);
+		*reported |= wait.reported;
+	}
+	return signature;
+}
+
+enum stillness { STILL, NOT_YET, MAY_END };
+
+/* A thread may have been woken without having run yet. */
+static enum stillness stillness_of(const struct thread *self, struct thread *thread)
+{
+	static struct wait wait;
+	struct system_call_site site;
+	if (!wait_read(thread, &wait))
+		return NOT_YET;
+	if ((wait.claim.lock.type == LOCK_SEMAPHORE && LOAD(signals_handled)) ||
+	    wait_lock_is_shared(&wait))
+		return MAY_END;
+	if (thread == self)
+		return STILL;
+	if (wait.sliced)
+		return wait.unmet_since > self->wait.standstill.since ? STILL : NOT_YET;
+	return proc_system_call_of(thread->card.tid, &site) ? STILL : NOT_YET;
+}
+
+static bool note_first(const struct blocker *blocker, void *context)
+{
+	*(struct blocker *)context = *blocker;
+	return true;
+}
+
+static void describe(struct finding *finding, enum wait_kind kind)
+{
+	static struct wait wait;
+	FOR_EACH_THREAD (thread) {
+		if (thread->card.ended || !wait_read(thread, &wait) || wait.kind != kind)
+			continue;
+		struct blocker blocker;
+		bool blocked =
+			kind != WAIT_EVENT && blockers_visit(thread, &wait, note_first, &blocker);
+		struct step *step =
+			blockers_describe(finding, thread, &wait, blocked ? &blocker : NULL);
+		if (!blocked && kind == WAIT_LOCK)
+			abandoned_describe(step, &wait);
+	}
+}
+
+static void report(void)
+{
+	struct bug_parts bug = {0};
+	FOR_EACH_THREAD (thread) {
+		if (!thread->card.ended) {
+			bug_add(&bug, thread->wait.claim.stack, 0);
+			STORE(thread->wait.reported, true);
+		}
+	}
+	struct finding *finding =
+		finding_open(KIND_DEADLOCK, SEVERITY_ERROR, bug.sum,
+			     "Find the signal, post or release that should have come: it was "
+			     "skipped, sent before the "
+			     "wait began, or is the job of a thread that is waiting too.");
+	if (finding) {
+		finding_title(finding, "deadlock: every thread is waiting");
+		finding_remark(finding,
+			       "No wait has a time-out, and no thread is left to end one.");
+		/* What the rest wait behind comes first. */
+		describe(finding, WAIT_EVENT);
+		describe(finding, WAIT_LOCK);
+		describe(finding, WAIT_JOIN);
+	}
+	outbox_doom(0);
+}
+
+static enum stillness stillness_of_all(const struct thread *self)
+{
+	FOR_EACH_THREAD (thread) {
+		enum stillness stillness = thread->card.ended ? STILL : stillness_of(self, thread);
+		if (stillness != STILL)
+			return stillness;
+	}
+	return STILL;
+}
+
+bool standstill_check(struct thread *self)
+{
+	struct wait *wait = &self->wait;
+	int64_t limit = settings.options.loop_ms * MILLISECOND;
+	bool reported = false;
+	uint64_t signature = limit && all_are_parked() && all_threads_are_known(self)
+				     ? read_signature(&reported)
+				     : 0;
+	if (!signature || reported || signature == judged_signature) {
+		wait->standstill.signature = 0;
+		return false;
+	}
+	if (signature != wait->standstill.signature)
+		wait->standstill =
+			(struct suspicion){signature, clock_now(CLOCK_MONOTONIC), wait->waited};
+	int64_t lasted = wait->waited - wait->standstill.waited;
+	/* A process that is all but always asleep must not hide a lock loop for long. */
+	if (lasted < limit)
+		return wait->waited < 2 * limit + SECOND;
+	enum stillness stillness = stillness_of_all(self);
+	if (stillness == NOT_YET && lasted < 2 * limit + 4 * SECOND)
+		return true;
+	judged_signature = signature;
+	wait->standstill.signature = 0;
+	if (stillness != STILL || read_signature(&reported) != signature)
+		return false;
+	report();
+	return true;
+}

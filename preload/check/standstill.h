@@ -1,0 +1,24 @@
+/* deadlock, of the whole process: every thread has been in the same endless wait for loop_ms.
+ *
+ * Such threads are "parked". Most sleep undisturbed, and it takes one that wakes in slices, a
+ * watcher, to notice. So the last thread to park or end becomes one, if there is none. */
+#pragma once
+
+#include "preload/track/thread.h"
+
+/* True if no thread is left running. */
+bool standstill_park(bool watches);
+void standstill_unpark(bool watches);
+/* For a parked thread that was the last: makes it the watcher, unless there is one. */
+bool standstill_take_watch(struct thread *self);
+/* Outside the checker, for a thread that is ending or about to sleep where it cannot watch. If it
+ * is the last, stays until another runs or the standstill has been judged. */
+void standstill_linger(void);
+
+/* With the state lock. */
+
+/* Whether no other thread of the process is running, for all the kernel and the checker know. */
+bool standstill_others_are_parked(const struct thread *self);
+/* True while a standstill is suspected, and once it is reported. */
+bool standstill_check(struct thread *self);
+void standstill_forked(void);

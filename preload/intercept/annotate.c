@@ -1,0 +1,125 @@
+/* The other end of <lockloop/annotate.h>. */
+#include "preload/check/classes.h"
+#include "preload/check/misuse.h"
+#include "preload/runtime/state_lock.h"
+#include "preload/track/events.h"
+
+#include <lockloop/annotate.h>
+
+static struct lock as_lock(const volatile void *address, unsigned flags)
+{
+	return (struct lock){.address = address,
+			     .type = LOCK_CUSTOM,
+			     .traits = TRAIT_UNMARKED | TRAIT_LAX |
+				       (flags & LOCKLOOP_REENTRANT ? TRAIT_REENTRANT : 0)};
+}
+
+static uint32_t manner_of(unsigned flags)
+{
+	return (flags & LOCKLOOP_READ ? CLAIM_READ : 0U) | (flags & LOCKLOOP_TRY ? CLAIM_TRY : 0U) |
+	       (flags & LOCKLOOP_TIMED ? CLAIM_TIMED : 0U);
+}
+
+static void describe(int what, const volatile void *address, const char *text)
+{
+	if (!state_lock())
+		return;
+	node_id id = node_require_address(address);
+	if (id && what == LOCKLOOP_ANNOTATE_NAME)
+		node_set_name(id, text);
+	if (id && what == LOCKLOOP_ANNOTATE_CLASS && text)
+		classes_set_named(id, text);
+	if (id && what == LOCKLOOP_ANNOTATE_EXEMPT) {
+		node_get(id)->flags |= NODE_EXEMPT;
+		order_graph_clear_vertex(&lock_graph, id);
+	}
+	state_unlock();
+}
+
+/* An assertion does not say the lock's type; what is known of the lock may. */
+static struct claim claim_by_address(struct thread *self, const volatile void *address,
+				     struct caller caller)
+{
+	struct claim call = claim_at(self, as_lock(address, 0), caller);
+	const struct held *own = held_find(&self->held, address);
+	node_id id = node_peek_address(address);
+	if (own) {
+		call.lock = own->claim.lock;
+	} else if (id) {
+		call.lock.key = LOAD(node_get(id)->vertex.key);
+		call.lock.type = node_get(id)->type;
+	}
+	return call;
+}
+
+static void check_assertion(struct thread *self, const volatile void *address, bool expects_held,
+			    struct caller caller)
+{
+	bool held = held_find(&self->held, address) != NULL;
+	if (held != expects_held && (held || !tracking_has_gaps)) {
+		struct claim call = claim_by_address(self, address, caller);
+		misuse_failed_assertion(self, &call, !expects_held);
+	}
+}
+
+/* The wait that follows is the program's own, and never comes back to watch. */
+static void will_acquire(const volatile void *address, unsigned flags, struct caller caller)
+{
+	struct attempt attempt;
+	struct lock lock = as_lock(address, flags);
+	lock.traits = (uint16_t)((lock.traits & ~TRAIT_LAX) | TRAIT_KERNEL_WAITS);
+	if (!attempt_begin(&attempt, lock, manner_of(flags), caller))
+		return;
+	if (flags & LOCKLOOP_TRY ||
+	    (flags & LOCKLOOP_REENTRANT && held_find(&attempt.self->held, address)))
+		attempt_end(&attempt, false);
+	else
+		attempt_block(&attempt);
+}
+
+static void did_acquire(const volatile void *address, unsigned flags, struct caller caller)
+{
+	struct attempt attempt;
+	if (!attempt_begin(&attempt, as_lock(address, flags), manner_of(flags), caller))
+		return;
+	wait_end(attempt.self);
+	attempt_end(&attempt, true);
+}
+
+static void will_release(struct thread *self, const volatile void *address, struct caller caller)
+{
+	if (event_released(self, address))
+		return;
+	struct claim call = claim_at(self, as_lock(address, 0), caller);
+	misuse_check_unlock(self, &call, false, true);
+}
+
+static void annotate_inside(struct thread *self, int what, const volatile void *lock,
+			    const char *text, struct caller caller)
+{
+	if (what == LOCKLOOP_ANNOTATE_NAME || what == LOCKLOOP_ANNOTATE_CLASS ||
+	    what == LOCKLOOP_ANNOTATE_EXEMPT)
+		describe(what, lock, text);
+	else if (what == LOCKLOOP_ANNOTATE_HELD || what == LOCKLOOP_ANNOTATE_NOT_HELD)
+		check_assertion(self, lock, what == LOCKLOOP_ANNOTATE_HELD, caller);
+	else if (what == LOCKLOOP_ANNOTATE_GAVE_UP)
+		wait_end(self);
+	else if (what == LOCKLOOP_ANNOTATE_RELEASING)
+		will_release(self, lock, caller);
+	else if (what == LOCKLOOP_ANNOTATE_FORGET)
+		event_lifetime_ends(self, as_lock(lock, 0), true, false, DESTROYS, caller);
+}
+
+void lockloop_annotate(int what, const volatile void *lock, const char *text, unsigned flags)
+{
+	if (!lock)
+		return;
+	if (what == LOCKLOOP_ANNOTATE_ACQUIRING) {
+		will_acquire(lock, flags, CALLER);
+	} else if (what == LOCKLOOP_ANNOTATE_ACQUIRED) {
+		did_acquire(lock, flags, CALLER);
+	} else if (gate_enter()) {
+		annotate_inside(gate.self, what, lock, text, CALLER);
+		gate_leave();
+	}
+}

@@ -1,0 +1,75 @@
+#include "preload/intercept/blocking.h"
+
+#include "preload/check/sleep.h"
+#include "preload/intercept/sentinel.h"
+#include "preload/intercept/unwinding.h"
+#include "preload/runtime/start.h"
+
+#include <errno.h>
+
+struct wait *blocking_begin(enum wait_kind kind, struct lock lock, bool endless,
+			    struct caller caller)
+{
+	struct thread *self = gate_enter();
+	if (!self)
+		return NULL;
+	struct claim claim = {lock, stack_capture(&self->stacks, caller),
+			      endless ? 0 : CLAIM_TIMED};
+	struct wait *wait = wait_prepare(self, kind, &claim);
+	wait->endless = endless && !(lock.traits & TRAIT_SHARED);
+	return wait;
+}
+
+bool blocking_publish(void)
+{
+	struct thread *self = gate.self;
+	struct wait *wait = &self->wait;
+	if (self->held.wakeful)
+		sleep_check(self, &wait->claim,
+			    wait->kind == WAIT_LOCK ? SLEEP_BLOCKS : SLEEP_WAITS);
+	wait_publish(self);
+	/* A sliced wait parks when its first slice is over. */
+	bool last = wait->endless && !wait->sliced && wait_park(self);
+	gate_leave();
+	return last;
+}
+
+void blocking_end(bool retaken)
+{
+	struct thread *self = gate_enter();
+	if (!self)
+		return;
+	struct wait *wait = &self->wait;
+	retaken &= wait_is_on(wait->sequence) && wait->retake.address;
+	wait_end(self);
+	if (retaken)
+		event_acquired(self, &(struct claim){wait->retake, wait->claim.stack, 0}, true);
+	gate_leave();
+}
+
+/* glibc has retaken a cond wait's mutex by now, and the program's clean-up handlers come next. */
+static void on_cancellation(void)
+{
+	sentinel_resign();
+	blocking_end(true);
+}
+
+DEFINE_PERSONALITY(blocking_personality, on_cancellation)
+
+NOINLINE int blocking_cancellable(blocking_call *call, void *context)
+{
+	int result;
+	UNDER_PERSONALITY(blocking_personality, result = call(context));
+	return result;
+}
+
+bool blocking_sleep(struct caller caller)
+{
+	runtime_ensure_started();
+	struct thread *self = gate.self;
+	if (!self || self->held.top == self->held.base ||
+	    !blocking_begin(WAIT_SLEEP, (struct lock){0}, false, caller))
+		return false;
+	blocking_publish();
+	return true;
+}

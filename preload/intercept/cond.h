@@ -1,0 +1,20 @@
+/* The condition variable calls, for the wrappers that are built on them. */
+#pragma once
+
+#include "preload/intercept/deadline.h"
+#include "preload/track/unwind.h"
+
+#include <pthread.h>
+
+struct cond_call {
+	pthread_cond_t *cond;
+	pthread_mutex_t *mutex;
+	uint16_t mutex_type;
+	struct deadline deadline;
+	bool names_clock; /* else the clock is the one that the cond was made with */
+	bool old_version;
+	bool as_sentinel; /* private to cond.c */
+};
+
+int cond_wait(struct cond_call call, struct caller caller);
+int cond_signal(pthread_cond_t *cond, bool all);

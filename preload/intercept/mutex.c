@@ -1,0 +1,201 @@
+/* pthread mutexes, in every case. mutex_fast.c has the usual one. */
+#include "preload/intercept/mutex.h"
+
+#include "preload/check/misuse.h"
+#include "preload/runtime/real.h"
+#include "preload/runtime/start.h"
+#include "preload/track/mark.h"
+
+#include <errno.h>
+
+struct lock mutex_as_lock(pthread_mutex_t *mutex, enum lock_type type)
+{
+	int kind = mutex_kind(mutex), traits = 0;
+	if ((kind & MUTEX_TYPE) == PTHREAD_MUTEX_RECURSIVE)
+		traits |= TRAIT_REENTRANT;
+	else if ((kind & MUTEX_TYPE) == PTHREAD_MUTEX_ERRORCHECK)
+		traits |= TRAIT_REFUSES_RELOCK;
+	else if (!(kind & (MUTEX_ROBUST | MUTEX_INHERITS)))
+		traits |= TRAIT_LAX;
+	if (kind & MUTEX_ROBUST)
+		traits |= TRAIT_ROBUST | TRAIT_UNMARKED;
+	/* glibc sets this bit for every robust mutex too; the kind of memory tells them apart. */
+	if (kind & MUTEX_SHARED)
+		traits |=
+			TRAIT_UNMARKED | (kind & MUTEX_ROBUST ? TRAIT_MAYBE_SHARED : TRAIT_SHARED);
+	if (kind & MUTEX_INHERITS)
+		traits |= TRAIT_KERNEL_WAITS;
+	return (struct lock){.address = mutex, .type = (uint16_t)type, .traits = (uint16_t)traits};
+}
+
+static bool is_acquired(int error)
+{
+	return error == 0 || error == EOWNERDEAD;
+}
+
+static bool is_reentry(const struct thread *self, const pthread_mutex_t *mutex)
+{
+	return (mutex_kind(mutex) & MUTEX_TYPE) == PTHREAD_MUTEX_RECURSIVE &&
+	       mutex_owner(mutex) == self->card.tid;
+}
+
+static int real_lock(pthread_mutex_t *mutex, struct deadline deadline)
+{
+	if (!deadline.time)
+		return real.pthread_mutex_lock(mutex);
+	return real.pthread_mutex_clocklock(mutex, deadline.clock, deadline.time);
+}
+
+static int lock_until(void *mutex, clockid_t clock, const struct timespec *until)
+{
+	return real.pthread_mutex_clocklock(mutex, clock, until);
+}
+
+/* Ends the attempt, and returns true, if the call is to go to glibc with nothing tracked. */
+static bool needs_no_tracking(struct attempt *attempt, pthread_mutex_t *mutex)
+{
+	bool destroyed = mutex_kind(mutex) == MUTEX_DESTROYED;
+	if (destroyed)
+		misuse_after_destroy(attempt->self, &attempt->claim, false);
+	if (!destroyed && !is_reentry(attempt->self, mutex))
+		return false;
+	attempt_end(attempt, false);
+	return true;
+}
+
+/* Takes the mutex if it is free, with the same effects as a lock call; else EBUSY. A real trylock
+ * would leave an unrecoverable robust mutex locked, and change priorities twice. */
+static int lock_if_free(pthread_mutex_t *mutex, struct deadline deadline)
+{
+	static const struct timespec past;
+	if (deadline_is_bad(deadline) && deadline.clock != CLOCK_REALTIME &&
+	    deadline.clock != CLOCK_MONOTONIC)
+		return EINVAL;
+	if (!(mutex_kind(mutex) & (MUTEX_ROBUST | MUTEX_PROTECTS)))
+		return real.pthread_mutex_trylock(mutex);
+	int error = mutex_is_held(mutex) ? EBUSY : real.pthread_mutex_timedlock(mutex, &past);
+	return error == ETIMEDOUT ? EBUSY : error;
+}
+
+int mutex_lock(pthread_mutex_t *mutex, enum lock_type type, struct deadline deadline,
+	       struct caller caller)
+{
+	struct attempt attempt;
+	if (!attempt_begin(&attempt, mutex_as_lock(mutex, type), deadline.time ? CLAIM_TIMED : 0,
+			   caller) ||
+	    needs_no_tracking(&attempt, mutex))
+		return real_lock(mutex, deadline);
+	int error = lock_if_free(mutex, deadline);
+	if (error == EBUSY || error == EDEADLK) {
+		attempt_block(&attempt);
+		/* Kernels before 5.14 time priority inheritance by the real-time clock only. */
+		if (!deadline.time && mutex_kind(mutex) & MUTEX_INHERITS)
+			deadline.clock = CLOCK_REALTIME;
+		error = deadline_is_bad(deadline)
+				? real_lock(mutex, deadline)
+				: deadline_wait(lock_until, mutex, deadline, FIRST_SLICE);
+	}
+	attempt_end(&attempt, is_acquired(error));
+	return error;
+}
+
+int mutex_trylock(pthread_mutex_t *mutex, enum lock_type type, struct caller caller)
+{
+	struct attempt attempt;
+	if (!attempt_begin(&attempt, mutex_as_lock(mutex, type), CLAIM_TRY, caller) ||
+	    needs_no_tracking(&attempt, mutex))
+		return real.pthread_mutex_trylock(mutex);
+	int error = real.pthread_mutex_trylock(mutex);
+	attempt_end(&attempt, is_acquired(error));
+	return error;
+}
+
+static void note_unlock(struct thread *self, pthread_mutex_t *mutex, struct lock lock,
+			struct caller caller)
+{
+	if (is_reentry(self, mutex) && mutex->__data.__count > 1)
+		return;
+	bool destroyed = mutex_kind(mutex) == MUTEX_DESTROYED, held = mutex_is_held(mutex);
+	if (event_released(self, mutex) && held)
+		return;
+	struct claim call = claim_at(self, lock, caller);
+	if (destroyed)
+		misuse_after_destroy(self, &call, true);
+	else
+		misuse_check_unlock(self, &call, !held, lock.traits & TRAIT_LAX);
+}
+
+int mutex_unlock(pthread_mutex_t *mutex, enum lock_type type, struct caller caller)
+{
+	struct lock lock = mutex_as_lock(mutex, type);
+	struct thread *self = gate_enter();
+	if (self)
+		note_unlock(self, mutex, lock, caller);
+	int error = real.pthread_mutex_unlock(mutex);
+	if (self)
+		gate_leave();
+	return error;
+}
+
+int mutex_destroy(pthread_mutex_t *mutex, enum lock_type type, struct caller caller)
+{
+	struct lock lock = mutex_as_lock(mutex, type);
+	struct thread *self = gate_enter();
+	if (!self)
+		return real.pthread_mutex_destroy(mutex);
+	event_lifetime_ends(self, lock, mutex_is_held(mutex), !(lock.traits & TRAIT_ROBUST),
+			    DESTROYS, caller);
+	int error = real.pthread_mutex_destroy(mutex);
+	gate_leave();
+	return error;
+}
+
+void mutex_will_init(pthread_mutex_t *mutex, enum lock_type type, struct caller caller)
+{
+	struct lock lock = mutex_as_lock(mutex, type);
+	struct thread *self = gate_enter();
+	if (!self)
+		return;
+	/* The bytes may be anything. A live mutex has no bit of the destroyed kind's high half. */
+	bool looks_held = (unsigned)mutex_kind(mutex) < 1024 && mutex_is_held(mutex) &&
+			  mutex_owner(mutex) > 0 &&
+			  (lock.traits & TRAIT_UNMARKED || *mutex_mark(mutex) & 1);
+	event_lifetime_ends(self, lock, looks_held, false, INITIALISES, caller);
+	gate_leave();
+}
+
+void mutex_did_init(pthread_mutex_t *mutex, enum lock_type type, struct caller caller)
+{
+	struct thread *self = settings.options.classes ? gate_enter() : NULL;
+	if (self) {
+		event_made(self, mutex_as_lock(mutex, type), caller);
+		gate_leave();
+	}
+}
+
+EXPORT int pthread_mutex_init(pthread_mutex_t *mutex, const pthread_mutexattr_t *attributes)
+{
+	mutex_will_init(mutex, LOCK_MUTEX, CALLER);
+	int error = real.pthread_mutex_init(mutex, attributes);
+	if (!error)
+		mutex_did_init(mutex, LOCK_MUTEX, CALLER);
+	return error;
+}
+OLD_NAME(pthread_mutex_init);
+
+EXPORT int pthread_mutex_destroy(pthread_mutex_t *mutex)
+{
+	return mutex_destroy(mutex, LOCK_MUTEX, CALLER);
+}
+OLD_NAME(pthread_mutex_destroy);
+
+EXPORT int pthread_mutex_timedlock(pthread_mutex_t *mutex, const struct timespec *until)
+{
+	return mutex_lock(mutex, LOCK_MUTEX, (struct deadline){CLOCK_REALTIME, until}, CALLER);
+}
+
+EXPORT int pthread_mutex_clocklock(pthread_mutex_t *mutex, clockid_t clock,
+				   const struct timespec *until)
+{
+	return mutex_lock(mutex, LOCK_MUTEX, (struct deadline){clock, until}, CALLER);
+}

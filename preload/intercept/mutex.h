@@ -1,0 +1,22 @@
+/* The mutex calls, for the wrappers that are built on them. `type` is LOCK_MUTEX or LOCK_MTX. */
+#pragma once
+
+#include "preload/intercept/deadline.h"
+#include "preload/intercept/glibc.h"
+#include "preload/track/events.h"
+
+/* The names by which programs built before glibc 2.34 may import a function. */
+#define OLD_NAME(name)                          \
+	EXPORT extern __typeof__(name) __##name \
+		__attribute__((alias(#name), nothrow, leaf, nonnull(1)))
+
+struct lock mutex_as_lock(pthread_mutex_t *mutex, enum lock_type type);
+
+int mutex_lock(pthread_mutex_t *mutex, enum lock_type type, struct deadline deadline,
+	       struct caller caller);
+int mutex_trylock(pthread_mutex_t *mutex, enum lock_type type, struct caller caller);
+int mutex_unlock(pthread_mutex_t *mutex, enum lock_type type, struct caller caller);
+int mutex_destroy(pthread_mutex_t *mutex, enum lock_type type, struct caller caller);
+/* Before and after the real init call. */
+void mutex_will_init(pthread_mutex_t *mutex, enum lock_type type, struct caller caller);
+void mutex_did_init(pthread_mutex_t *mutex, enum lock_type type, struct caller caller);

@@ -1,0 +1,323 @@
+/* The checked entry points of <lockloop/lock.h>. core/plain has the same without the checker. */
+#include "core/rendez.h"
+#include "core/rwlock.h"
+#include "core/sem.h"
+#include "core/spin.h"
+#include "preload/check/misuse.h"
+#include "preload/check/order.h"
+#include "preload/intercept/blocking.h"
+#include "preload/track/mark.h"
+#include "preload/track/signals.h"
+
+static struct lock of_spin(Lock *l)
+{
+	return (struct lock){
+		.address = l, .type = LOCK_PLAN9_LOCK, .traits = TRAIT_SPINS | TRAIT_MAYBE_SHARED};
+}
+
+static struct lock of_qlock(QLock *l)
+{
+	return (struct lock){.address = l,
+			     .type = LOCK_PLAN9_QLOCK,
+			     .traits = TRAIT_QUEUES | TRAIT_OWNERLESS | TRAIT_MAYBE_SHARED};
+}
+
+static struct lock of_rwlock(RWLock *l)
+{
+	return (struct lock){.address = l,
+			     .type = LOCK_PLAN9_RWLOCK,
+			     .traits = TRAIT_QUEUES | TRAIT_WRITERS_FIRST | TRAIT_LAX |
+				       TRAIT_MAYBE_SHARED};
+}
+
+static bool try_core(struct lock lock, uint32_t manner, uintptr_t pc)
+{
+	void *l = (void *)(uintptr_t)lock.address;
+	if (lock.type == LOCK_PLAN9_LOCK)
+		return core_lock_try(l, manner & CLAIM_MASKED ? CORE_LOCK_ILOCK : CORE_LOCK_PLAIN,
+				     pc);
+	if (lock.type == LOCK_PLAN9_QLOCK)
+		return core_qlock_try(l);
+	return manner & CLAIM_READ ? core_rlock_try(l) : core_wlock_try(l);
+}
+
+static void wait_for_core(struct lock lock, uint32_t manner, uintptr_t pc, struct core_watch *watch)
+{
+	void *l = (void *)(uintptr_t)lock.address;
+	if (lock.type == LOCK_PLAN9_LOCK)
+		core_lock_wait(l, manner & CLAIM_MASKED ? CORE_LOCK_ILOCK : CORE_LOCK_PLAIN, pc,
+			       watch);
+	else if (lock.type == LOCK_PLAN9_QLOCK)
+		core_qlock_wait(l, watch);
+	else if (manner & CLAIM_READ)
+		core_rlock_wait(l, watch);
+	else
+		core_wlock_wait(l, watch);
+}
+
+static bool acquire(struct lock lock, uint32_t manner, struct caller caller)
+{
+	struct attempt attempt;
+	bool watched = attempt_begin(&attempt, lock, manner, caller);
+	bool acquired = try_core(lock, manner, caller.pc);
+	if (!acquired && !(manner & CLAIM_TRY)) {
+		wait_for_core(lock, manner, caller.pc, watched ? attempt_watch(&attempt) : NULL);
+		acquired = true;
+	}
+	if (watched)
+		attempt_end(&attempt, acquired);
+	return acquired;
+}
+
+/* `complaint` is set if the lock is held, but not in the way that this call releases. */
+static void note_release(struct lock lock, bool held, const char *complaint, struct caller caller)
+{
+	struct thread *self = gate_enter();
+	if (!self)
+		return;
+	/* A Lock is released by the wrong call too; an RWLock is not. */
+	bool releases = !complaint || lock.type == LOCK_PLAN9_LOCK;
+	const struct held *own = held_find(&self->held, lock.address);
+	struct misuse mismatch = {.kind = KIND_BAD_UNLOCK,
+				  .title = "unlock by the wrong call",
+				  .text = complaint,
+				  .advice = "Pair lock with unlock, ilock with iunlock, rlock with "
+					    "runlock and wlock with wunlock.",
+				  .other_label = "taken at",
+				  .other_stack = own ? own->claim.stack : 0};
+	bool was_own = releases && event_released(self, lock.address);
+	if (!was_own || !held || complaint) {
+		struct claim call = claim_at(self, lock, caller);
+		if (held && complaint && (was_own || !releases))
+			misuse_report(self, &call, mismatch);
+		else
+			misuse_check_unlock(self, &call, !held, true);
+	}
+	gate_leave();
+}
+
+void lock(Lock *l)
+{
+	acquire(of_spin(l), 0, CALLER);
+}
+
+int canlock(Lock *l)
+{
+	return acquire(of_spin(l), CLAIM_TRY, CALLER);
+}
+
+void unlock(Lock *l)
+{
+	note_release(of_spin(l), core_lock_held(l),
+		     core_lock_is_ilock(l)
+			     ? "{thread} calls unlock on {lock}, which was taken with ilock"
+			     : NULL,
+		     CALLER);
+	if (core_lock_release(l, CORE_LOCK_PLAIN) != CORE_OK)
+		signals_mask_changed();
+}
+
+void ilock(Lock *l)
+{
+	core_splhi();
+	signals_mask_changed();
+	acquire(of_spin(l), CLAIM_MASKED, CALLER);
+}
+
+void iunlock(Lock *l)
+{
+	note_release(of_spin(l), core_lock_held(l),
+		     core_lock_is_ilock(l)
+			     ? NULL
+			     : "{thread} calls iunlock on {lock}, which was taken with lock",
+		     CALLER);
+	core_lock_release(l, CORE_LOCK_ILOCK);
+	signals_mask_changed();
+}
+
+void qlock(QLock *l)
+{
+	acquire(of_qlock(l), 0, CALLER);
+}
+
+int canqlock(QLock *l)
+{
+	return acquire(of_qlock(l), CLAIM_TRY, CALLER);
+}
+
+void qunlock(QLock *l)
+{
+	note_release(of_qlock(l), core_qlock_held(l), NULL, CALLER);
+	core_qlock_release(l);
+}
+
+void rlock(RWLock *l)
+{
+	acquire(of_rwlock(l), CLAIM_READ, CALLER);
+}
+
+int canrlock(RWLock *l)
+{
+	return acquire(of_rwlock(l), CLAIM_READ | CLAIM_TRY, CALLER);
+}
+
+void runlock(RWLock *l)
+{
+	note_release(of_rwlock(l), core_rwlock_held(l),
+		     core_rwlock_write_held(l)
+			     ? "{thread} calls runlock on {lock}, which is held for writing"
+			     : NULL,
+		     CALLER);
+	core_rlock_release(l);
+}
+
+void wlock(RWLock *l)
+{
+	acquire(of_rwlock(l), 0, CALLER);
+}
+
+int canwlock(RWLock *l)
+{
+	return acquire(of_rwlock(l), CLAIM_TRY, CALLER);
+}
+
+void wunlock(RWLock *l)
+{
+	note_release(of_rwlock(l), core_rwlock_held(l),
+		     core_rwlock_readers(l)
+			     ? "{thread} calls wunlock on {lock}, which is held for reading"
+			     : NULL,
+		     CALLER);
+	core_wlock_release(l);
+}
+
+struct event_watch {
+	struct core_watch watch;
+	bool began;
+};
+
+static int64_t on_event_tick(struct core_watch *watch)
+{
+	struct event_watch *event = (struct event_watch *)watch;
+	int64_t slice = event->began ? wait_tick() : FIRST_SLICE;
+	event->began = true;
+	return slice;
+}
+
+/* A QLock may have been handed to this thread, so only a free one is known not to be its own; or
+ * one that another thread holds and has never handed over. */
+static void check_guard(struct thread *self, Rendez *r, const char *text, struct caller caller)
+{
+	QLock *q = r->l;
+	if (q && held_find(&self->held, q))
+		return;
+	struct lock rendez = {.address = r, .type = LOCK_RENDEZ};
+	struct claim call = claim_at(self, q ? of_qlock(q) : rendez, caller);
+	if (q && core_qlock_held(q) &&
+	    (tracking_has_gaps || node_notes(node_peek(&call.lock))->hand_offs))
+		return;
+	misuse_report(
+		self, &call,
+		(struct misuse){
+			.kind = KIND_COND_MISUSE,
+			.title = "Rendez used without its QLock",
+			.text = q ? text : "{thread} uses {lock}, whose field l is not set",
+			.advice = "Point r->l at the QLock that guards the condition, and hold it "
+				  "around rsleep, rwakeup and rwakeupall."});
+}
+
+/* The QLock is released now, and is taken again later under whatever else is held. */
+static bool begin_sleep(Rendez *r, struct caller caller)
+{
+	struct thread *self = gate_enter();
+	if (!self)
+		return false;
+	check_guard(self, r, "{thread} calls rsleep without holding {lock}", caller);
+	gate_leave();
+	if (core_qlock_held(r->l))
+		note_release(of_qlock(r->l), true, NULL, caller);
+	struct wait *wait = blocking_begin(
+		WAIT_EVENT,
+		(struct lock){.address = r, .type = LOCK_RENDEZ, .traits = TRAIT_MAYBE_SHARED},
+		true, caller);
+	if (!wait)
+		return false;
+	wait->sliced = true;
+	wait->retake = of_qlock(r->l);
+	mark_make(&wait->retake, &self->random);
+	order_check(self, &(struct claim){wait->retake, wait->claim.stack, 0});
+	blocking_publish();
+	return true;
+}
+
+void rsleep(Rendez *r)
+{
+	struct event_watch event = {{on_event_tick}, false};
+	bool watched = begin_sleep(r, CALLER);
+	QLock *q = r->l;
+	uint32_t ticket = core_rendez_enter(r);
+	core_qlock_release(q);
+	core_rendez_wait(r, ticket, watched ? &event.watch : NULL);
+	if (watched)
+		blocking_end(false);
+	/* Sleeping under a spin lock has been reported for the wait already. */
+	struct lock again = of_qlock(q);
+	again.traits ^= TRAIT_QUEUES;
+	acquire(again, 0, CALLER);
+	core_rendez_leave(r);
+}
+
+static int wake(Rendez *r, int most, struct caller caller)
+{
+	struct thread *self = gate_enter();
+	if (self) {
+		check_guard(self, r, "{thread} wakes sleepers without holding {lock}", caller);
+		gate_leave();
+	}
+	return core_rendez_wake(r, most);
+}
+
+int rwakeup(Rendez *r)
+{
+	return wake(r, 1, CALLER);
+}
+
+int rwakeupall(Rendez *r)
+{
+	return wake(r, INT_MAX, CALLER);
+}
+
+static int take_semaphore(long *addr, unsigned long ms, struct caller caller)
+{
+	int result = core_sem_try(addr);
+	if (result || !ms)
+		return result;
+	struct event_watch event = {{on_event_tick}, false};
+	struct lock semaphore = {
+		.address = addr, .type = LOCK_SEMAPHORE, .traits = TRAIT_MAYBE_SHARED};
+	struct wait *wait = blocking_begin(
+		WAIT_EVENT, semaphore, ms == CORE_SEM_FOREVER && !LOAD(signals_handled), caller);
+	if (!wait)
+		return core_sem_wait(addr, ms, NULL);
+	/* A signal that came during a tick would not interrupt the wait. */
+	bool watches = wait->sliced = wait->endless;
+	blocking_publish();
+	result = core_sem_wait(addr, ms, watches ? &event.watch : NULL);
+	blocking_end(false);
+	return result;
+}
+
+int semacquire(long *addr, int block)
+{
+	return take_semaphore(addr, block ? CORE_SEM_FOREVER : 0, CALLER);
+}
+
+int tsemacquire(long *addr, unsigned long ms)
+{
+	return take_semaphore(addr, ms, CALLER);
+}
+
+long semrelease(long *addr, long count)
+{
+	return core_sem_release(addr, count);
+}

@@ -1,0 +1,268 @@
+/* pthread rwlocks. */
+#include "preload/check/misuse.h"
+#include "preload/intercept/mutex.h"
+#include "preload/runtime/real.h"
+#include "preload/runtime/start.h"
+#include "preload/runtime/state_lock.h"
+#include "preload/track/fast.h"
+#include "preload/track/mark.h"
+
+#include <errno.h>
+
+/* Writers that wait in slices for a lock that prefers them. */
+static _Atomic uint32_t sliced_writers;
+
+INLINE struct lock as_lock(pthread_rwlock_t *rwlock)
+{
+	int traits = TRAIT_LAX | TRAIT_REFUSES_RELOCK;
+	if (rwlock_prefers_writers(rwlock))
+		traits |= TRAIT_WRITERS_FIRST;
+	if (rwlock->__data.__shared)
+		traits |= TRAIT_SHARED | TRAIT_UNMARKED;
+	return (struct lock){.address = rwlock, .type = LOCK_RWLOCK, .traits = (uint16_t)traits};
+}
+
+INLINE int real_try(pthread_rwlock_t *rwlock, uint32_t manner)
+{
+	return manner & CLAIM_READ ? real.pthread_rwlock_tryrdlock(rwlock)
+				   : real.pthread_rwlock_trywrlock(rwlock);
+}
+
+static int real_lock(pthread_rwlock_t *rwlock, uint32_t manner, struct deadline deadline)
+{
+	if (manner & CLAIM_TRY)
+		return real_try(rwlock, manner);
+	if (!deadline.time)
+		return manner & CLAIM_READ ? real.pthread_rwlock_rdlock(rwlock)
+					   : real.pthread_rwlock_wrlock(rwlock);
+	return manner & CLAIM_READ
+		       ? real.pthread_rwlock_clockrdlock(rwlock, deadline.clock, deadline.time)
+		       : real.pthread_rwlock_clockwrlock(rwlock, deadline.clock, deadline.time);
+}
+
+static bool has_waiting_writer(pthread_rwlock_t *rwlock)
+{
+	bool found = false;
+	if (!sliced_writers || !rwlock_prefers_writers(rwlock) || !gate_enter())
+		return false;
+	if (state_lock()) {
+		FOR_EACH_THREAD (thread)
+			found |= LOAD(thread->awaited_rwlock) == rwlock;
+		state_unlock();
+	}
+	gate_leave();
+	return found;
+}
+
+/* Between two slices a writer is out of the queue, and readers that it kept out get in. They give
+ * the lock back, or a program that hangs would go on, and a writer could starve. */
+static int read_until(void *rwlock, clockid_t clock, const struct timespec *until)
+{
+	for (;;) {
+		int error = real.pthread_rwlock_clockrdlock(rwlock, clock, until);
+		if (error || !has_waiting_writer(rwlock))
+			return error;
+		real.pthread_rwlock_unlock(rwlock);
+		if (clock_now(clock) >= nanoseconds_of(until))
+			return ETIMEDOUT;
+		system_sleep(MILLISECOND / 10);
+	}
+}
+
+static int write_until(void *rwlock, clockid_t clock, const struct timespec *until)
+{
+	return real.pthread_rwlock_clockwrlock(rwlock, clock, until);
+}
+
+static int wait_to_write(struct attempt *attempt, pthread_rwlock_t *rwlock,
+			 struct deadline deadline)
+{
+	if (!rwlock_prefers_writers(rwlock)) {
+		attempt_block(attempt);
+		return deadline_wait(write_until, rwlock, deadline, FIRST_SLICE);
+	}
+	/* Readers in other processes would not give the lock back. */
+	if (rwlock->__data.__shared) {
+		attempt->claim.lock.traits |= TRAIT_KERNEL_WAITS;
+		attempt_block(attempt);
+		return real_lock(rwlock, 0, deadline);
+	}
+	attempt_block(attempt);
+	struct thread *self = attempt->self;
+	STORE(self->awaited_rwlock, rwlock);
+	sliced_writers++;
+	int error = deadline_wait(write_until, rwlock, deadline, FIRST_SLICE);
+	sliced_writers--;
+	STORE(self->awaited_rwlock, NULL);
+	return error;
+}
+
+static bool is_destroyed(pthread_rwlock_t *rwlock)
+{
+	return LOAD(*rwlock_mark(rwlock)) == MARK_DESTROYED;
+}
+
+static NOINLINE int lock_slowly(pthread_rwlock_t *rwlock, uint32_t manner, struct deadline deadline,
+				struct caller caller)
+{
+	struct attempt attempt;
+	manner |= deadline.time ? CLAIM_TIMED : 0;
+	if (!attempt_begin(&attempt, as_lock(rwlock), manner, caller))
+		return real_lock(rwlock, manner, deadline);
+	/* glibc's destroy does nothing, so the lock goes on working as a new one. */
+	if (is_destroyed(rwlock)) {
+		misuse_after_destroy(attempt.self, &attempt.claim, false);
+		uint64_t destroyed = MARK_DESTROYED;
+		__atomic_compare_exchange_n(rwlock_mark(rwlock), &destroyed, 0, false,
+					    __ATOMIC_RELAXED, __ATOMIC_RELAXED);
+	}
+	bool yields = manner & CLAIM_READ && sliced_writers && rwlock_prefers_writers(rwlock) &&
+		      !(manner & CLAIM_TRY);
+	int error = deadline_is_bad(deadline) ? EINVAL : yields ? EBUSY : real_try(rwlock, manner);
+	if (error == EBUSY && !(manner & CLAIM_TRY)) {
+		if (manner & CLAIM_READ) {
+			attempt_block(&attempt);
+			error = deadline_wait(read_until, rwlock, deadline, FIRST_SLICE);
+		} else {
+			error = wait_to_write(&attempt, rwlock, deadline);
+		}
+	}
+	attempt_end(&attempt, !error);
+	return error;
+}
+
+static NOINLINE int finish_taken(pthread_rwlock_t *rwlock, stack_id stack, uint32_t manner)
+{
+	event_acquired(gate.self, &(struct claim){as_lock(rwlock), stack, manner}, false);
+	return gate_leave_fast(0);
+}
+
+INLINE int lock_quickly(pthread_rwlock_t *rwlock, uint32_t manner, struct caller caller)
+{
+	uint64_t mark = LOAD(*rwlock_mark(rwlock));
+	if (LIKELY(mark & 1 && !gate.bits && !(rwlock_prefers_writers(rwlock) && sliced_writers))) {
+		struct thread *self = gate_enter_fast();
+		const struct remembered_stack *known = stack_recall(&self->stacks, caller);
+		if (LIKELY(known && real_try(rwlock, manner) == 0)) {
+			struct claim claim = {as_lock(rwlock), known->stack, manner};
+			claim.lock.key = mark_key(mark, rwlock);
+			return LIKELY(fast_acquired(self, claim))
+				       ? gate_leave_fast(0)
+				       : finish_taken(rwlock, known->stack, manner);
+		}
+		gate.bits = 0;
+	}
+	return lock_slowly(rwlock, manner, NO_DEADLINE, caller);
+}
+
+EXPORT int pthread_rwlock_rdlock(pthread_rwlock_t *rwlock)
+{
+	return lock_quickly(rwlock, CLAIM_READ, CALLER);
+}
+OLD_NAME(pthread_rwlock_rdlock);
+
+EXPORT int pthread_rwlock_wrlock(pthread_rwlock_t *rwlock)
+{
+	return lock_quickly(rwlock, 0, CALLER);
+}
+OLD_NAME(pthread_rwlock_wrlock);
+
+EXPORT int pthread_rwlock_tryrdlock(pthread_rwlock_t *rwlock)
+{
+	return lock_quickly(rwlock, CLAIM_READ | CLAIM_TRY, CALLER);
+}
+OLD_NAME(pthread_rwlock_tryrdlock);
+
+EXPORT int pthread_rwlock_trywrlock(pthread_rwlock_t *rwlock)
+{
+	return lock_quickly(rwlock, CLAIM_TRY, CALLER);
+}
+OLD_NAME(pthread_rwlock_trywrlock);
+
+EXPORT int pthread_rwlock_timedrdlock(pthread_rwlock_t *rwlock, const struct timespec *until)
+{
+	return lock_slowly(rwlock, CLAIM_READ, (struct deadline){CLOCK_REALTIME, until}, CALLER);
+}
+
+EXPORT int pthread_rwlock_timedwrlock(pthread_rwlock_t *rwlock, const struct timespec *until)
+{
+	return lock_slowly(rwlock, 0, (struct deadline){CLOCK_REALTIME, until}, CALLER);
+}
+
+EXPORT int pthread_rwlock_clockrdlock(pthread_rwlock_t *rwlock, clockid_t clock,
+				      const struct timespec *until)
+{
+	return lock_slowly(rwlock, CLAIM_READ, (struct deadline){clock, until}, CALLER);
+}
+
+EXPORT int pthread_rwlock_clockwrlock(pthread_rwlock_t *rwlock, clockid_t clock,
+				      const struct timespec *until)
+{
+	return lock_slowly(rwlock, 0, (struct deadline){clock, until}, CALLER);
+}
+
+static NOINLINE int unlock_slowly(pthread_rwlock_t *rwlock, struct caller caller)
+{
+	struct lock lock = as_lock(rwlock);
+	struct thread *self = gate_enter();
+	if (self && !event_released(self, rwlock)) {
+		struct claim call = claim_at(self, lock, caller);
+		/* glibc takes any thread but the writer for a reader, which wrecks a write lock. */
+		if (is_destroyed(rwlock))
+			misuse_after_destroy(self, &call, true);
+		else
+			misuse_check_unlock(self, &call, !rwlock_is_held(rwlock),
+					    !rwlock_writer(rwlock));
+	}
+	int error = real.pthread_rwlock_unlock(rwlock);
+	if (self)
+		gate_leave();
+	return error;
+}
+
+EXPORT int pthread_rwlock_unlock(pthread_rwlock_t *rwlock)
+{
+	if (LIKELY(!gate.bits)) {
+		struct thread *self = gate_enter_fast();
+		struct held *newest = fast_newest(self, rwlock);
+		if (LIKELY(newest && !newest->extra_reads && !LOAD(self->revoked.count))) {
+			held_pop_fast(&self->held, newest, newest->claim.manner);
+			return gate_leave_fast(real.pthread_rwlock_unlock(rwlock));
+		}
+		gate.bits = 0;
+	}
+	return unlock_slowly(rwlock, CALLER);
+}
+OLD_NAME(pthread_rwlock_unlock);
+
+EXPORT int pthread_rwlock_init(pthread_rwlock_t *rwlock, const pthread_rwlockattr_t *attributes)
+{
+	struct lock old = as_lock(rwlock);
+	struct thread *self = gate_enter();
+	if (!self)
+		return real.pthread_rwlock_init(rwlock, attributes);
+	bool looks_held =
+		rwlock_is_held(rwlock) && rwlock->__data.__flags <= 2 &&
+		(rwlock->__data.__shared ? rwlock->__data.__shared == 1 : *rwlock_mark(rwlock) & 1);
+	event_lifetime_ends(self, old, looks_held, false, INITIALISES, CALLER);
+	int error = real.pthread_rwlock_init(rwlock, attributes);
+	event_made(self, as_lock(rwlock), CALLER);
+	gate_leave();
+	return error;
+}
+OLD_NAME(pthread_rwlock_init);
+
+EXPORT int pthread_rwlock_destroy(pthread_rwlock_t *rwlock)
+{
+	struct lock lock = as_lock(rwlock);
+	struct thread *self = gate_enter();
+	if (self) {
+		bool held = rwlock_is_held(rwlock);
+		event_lifetime_ends(self, lock, held, false, DESTROYS, CALLER);
+		if (!(lock.traits & TRAIT_UNMARKED))
+			STORE(*rwlock_mark(rwlock), held ? 0 : MARK_DESTROYED);
+		gate_leave();
+	}
+	return real.pthread_rwlock_destroy(rwlock);
+}
+OLD_NAME(pthread_rwlock_destroy);

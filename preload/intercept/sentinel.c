@@ -1,0 +1,88 @@
+#include "preload/intercept/sentinel.h"
+
+#include "preload/intercept/glibc.h"
+#include "preload/runtime/real.h"
+#include "preload/track/thread.h"
+
+#include <errno.h>
+
+pthread_cond_t *_Atomic sentinel_cond;
+
+/* All sequentially consistent: each side writes its own word and then reads the other's. */
+static struct {
+	_Atomic int32_t tid;
+	pthread_mutex_t *_Atomic mutex;
+	_Atomic uint32_t signallers;
+	_Atomic uint32_t peekers; /* they read the mutex, which must outlive that */
+	_Atomic int64_t last_signal;
+} post;
+
+void sentinel_forked(void)
+{
+	sentinel_cond = NULL;
+	post.mutex = NULL;
+	post.tid = 0;
+	post.signallers = post.peekers = 0;
+}
+
+void sentinel_resign(void)
+{
+	if (!gate.self || post.tid != gate.self->card.tid)
+		return;
+	sentinel_cond = NULL;
+	post.mutex = NULL;
+	while (post.peekers)
+		system_sleep(MILLISECOND / 100);
+	post.tid = 0;
+}
+
+int sentinel_wait(pthread_cond_t *cond, pthread_mutex_t *mutex)
+{
+	int32_t nobody = 0;
+	if (!atomic_compare_exchange_strong(&post.tid, &nobody, gate.self->card.tid))
+		return real.pthread_cond_wait(cond, mutex);
+	post.mutex = mutex;
+	sentinel_cond = cond;
+	int error;
+	for (int64_t slice = wait_idle_slice();;) {
+		int64_t end = clock_now(CLOCK_MONOTONIC) + slice;
+		struct timespec until = timespec_of(end);
+		error = real.pthread_cond_clockwait(cond, mutex, CLOCK_MONOTONIC, &until);
+		if (error != ETIMEDOUT)
+			break;
+		error = 0;
+		if (post.signallers || post.last_signal >= end)
+			break;
+		slice = wait_tick();
+		if (post.signallers || post.last_signal >= end)
+			break;
+	}
+	sentinel_resign();
+	return error;
+}
+
+static bool sentinel_is_between_slices(void)
+{
+	post.peekers++;
+	const pthread_mutex_t *mutex = post.mutex;
+	int32_t tid = post.tid;
+	bool between =
+		mutex && mutex_owner(mutex) == tid && !(gate.self && gate.self->card.tid == tid);
+	post.peekers--;
+	return between;
+}
+
+int sentinel_signal(pthread_cond_t *cond, int (*signal)(pthread_cond_t *))
+{
+	/* The limit is for a sentinel that has jumped out of its wait. */
+	enum { PAUSES_MOST = 20000 };
+	post.signallers++;
+	for (int pauses = 0; pauses < PAUSES_MOST && sentinel_is_between_slices(); pauses++)
+		system_sleep(MILLISECOND / 100);
+	int error = signal(cond);
+	int64_t now = clock_now(CLOCK_MONOTONIC), last = post.last_signal;
+	while (last < now && !atomic_compare_exchange_weak(&post.last_signal, &last, now))
+		continue;
+	post.signallers--;
+	return error;
+}

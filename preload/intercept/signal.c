@@ -1,0 +1,45 @@
+/* Installing handlers and changing the mask. */
+#include "preload/runtime/real.h"
+#include "preload/runtime/start.h"
+#include "preload/track/signals.h"
+
+EXPORT int sigaction(int number, const struct sigaction *action, struct sigaction *old)
+{
+	runtime_ensure_started();
+	return signals_set_action(number, action, old);
+}
+
+/* These differ in their flags, which glibc knows best. */
+#define HANDLER_WRAPPER(name, real_name)                                               \
+	EXPORT sighandler_t name(int number, sighandler_t handler)                     \
+	{                                                                              \
+		runtime_ensure_started();                                              \
+		return signals_adopt_handler(number, real.real_name(number, handler)); \
+	}
+
+sighandler_t bsd_signal(int number, sighandler_t handler);
+
+HANDLER_WRAPPER(signal, signal)
+HANDLER_WRAPPER(bsd_signal, signal)
+HANDLER_WRAPPER(ssignal, signal)
+HANDLER_WRAPPER(sysv_signal, sysv_signal)
+HANDLER_WRAPPER(__sysv_signal, sysv_signal)
+HANDLER_WRAPPER(sigset, sigset)
+
+EXPORT int sigprocmask(int how, const sigset_t *set, sigset_t *old)
+{
+	runtime_ensure_started();
+	int result = real.sigprocmask(how, set, old);
+	if (set)
+		signals_mask_changed();
+	return result;
+}
+
+EXPORT int pthread_sigmask(int how, const sigset_t *set, sigset_t *old)
+{
+	runtime_ensure_started();
+	int error = real.pthread_sigmask(how, set, old);
+	if (set)
+		signals_mask_changed();
+	return error;
+}

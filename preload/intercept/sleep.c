@@ -1,0 +1,45 @@
+/* Sleeps and polls. They matter only under a lock: a spin lock forbids them, and a lock-loop report
+ * shows them. A cancelled sleep leaves its wait on, which the next one or the thread's end ends. */
+#include "preload/intercept/blocking.h"
+#include "preload/runtime/real.h"
+#include "preload/runtime/start.h"
+
+#define SLEEP_WRAPPER(type, name, parameters, arguments, sleeps) \
+	EXPORT type name parameters                              \
+	{                                                        \
+		runtime_ensure_started();                        \
+		if (!(sleeps) || !blocking_sleep(CALLER))        \
+			return real.name arguments;              \
+		type result = real.name arguments;               \
+		blocking_end(false);                             \
+		return result;                                   \
+	}
+
+/* A pointer is the kernel's to judge, and may be bad. */
+static bool is_zero(const void *time)
+{
+	const struct timespec *length = time;
+	return gate.self && gate.self->held.wakeful && memory_is_readable((uintptr_t)length) &&
+	       memory_is_readable((uintptr_t)&length->tv_nsec) && !length->tv_sec &&
+	       !length->tv_nsec;
+}
+
+/* clang-format off */
+SLEEP_WRAPPER(unsigned, sleep, (unsigned seconds), (seconds), seconds > 0)
+SLEEP_WRAPPER(int, usleep, (useconds_t length), (length), length > 0)
+SLEEP_WRAPPER(int, pause, (void), (), true)
+SLEEP_WRAPPER(int, nanosleep, (const struct timespec *length, struct timespec *left),
+	(length, left), !is_zero(length))
+SLEEP_WRAPPER(int, thrd_sleep, (const struct timespec *length, struct timespec *left),
+	(length, left), !is_zero(length))
+SLEEP_WRAPPER(int, clock_nanosleep,
+	(clockid_t clock, int flags, const struct timespec *length, struct timespec *left),
+	(clock, flags, length, left), !is_zero(length))
+SLEEP_WRAPPER(int, poll, (struct pollfd *fds, nfds_t count, int limit), (fds, count, limit),
+	limit != 0)
+SLEEP_WRAPPER(int, epoll_wait, (int fd, struct epoll_event *events, int most, int limit),
+	(fd, events, most, limit), limit != 0)
+SLEEP_WRAPPER(int, select,
+	(int count, fd_set *in, fd_set *out, fd_set *errors, struct timeval *limit),
+	(count, in, out, errors, limit), !is_zero(limit))
+/* clang-format on */

@@ -1,0 +1,93 @@
+/* pthread spin locks. */
+#include "preload/check/misuse.h"
+#include "preload/intercept/glibc.h"
+#include "preload/runtime/real.h"
+#include "preload/track/events.h"
+
+/* A short spin is no wait worth publishing, and the clock costs more than a look at the lock. */
+enum { QUIET_SPINS = 256, SPINS_PER_CLOCK = 1024 };
+
+static struct lock as_lock(pthread_spinlock_t *spin)
+{
+	return (struct lock){.address = spin,
+			     .type = LOCK_SPIN,
+			     .traits =
+				     TRAIT_UNMARKED | TRAIT_SPINS | TRAIT_LAX | TRAIT_MAYBE_SHARED};
+}
+
+static bool spin_a_while(pthread_spinlock_t *spin, int spins)
+{
+	for (; spins > 0; spins--) {
+		if (!spin_is_held(spin) && real.pthread_spin_trylock(spin) == 0)
+			return true;
+		spin_pause();
+	}
+	return false;
+}
+
+EXPORT int pthread_spin_lock(pthread_spinlock_t *spin)
+{
+	struct attempt attempt;
+	bool held = spin_is_held(spin);
+	if (!attempt_begin(&attempt, as_lock(spin), 0, CALLER))
+		return real.pthread_spin_lock(spin);
+	if (held || real.pthread_spin_trylock(spin) != 0) {
+		struct core_watch *watch = attempt_watch(&attempt);
+		int64_t due = 0;
+		for (int spins = QUIET_SPINS; !spin_a_while(spin, spins); spins = SPINS_PER_CLOCK) {
+			if (clock_now(CLOCK_MONOTONIC) >= due) {
+				int64_t slice = watch->tick(watch);
+				due = clock_now(CLOCK_MONOTONIC) + slice;
+			}
+		}
+	}
+	attempt_end(&attempt, true);
+	return 0;
+}
+
+EXPORT int pthread_spin_trylock(pthread_spinlock_t *spin)
+{
+	struct attempt attempt;
+	bool watched = attempt_begin(&attempt, as_lock(spin), CLAIM_TRY, CALLER);
+	int error = real.pthread_spin_trylock(spin);
+	if (watched)
+		attempt_end(&attempt, !error);
+	return error;
+}
+
+EXPORT int pthread_spin_unlock(pthread_spinlock_t *spin)
+{
+	bool held = spin_is_held(spin);
+	struct thread *self = gate_enter();
+	if (self && !event_released(self, spin)) {
+		struct claim call = claim_at(self, as_lock(spin), CALLER);
+		misuse_check_unlock(self, &call, !held, true);
+	}
+	int error = real.pthread_spin_unlock(spin);
+	if (self)
+		gate_leave();
+	return error;
+}
+
+EXPORT int pthread_spin_init(pthread_spinlock_t *spin, int shared)
+{
+	bool looks_held = spin_is_held(spin);
+	struct thread *self = gate_enter();
+	if (self) {
+		event_lifetime_ends(self, as_lock(spin), looks_held, false, INITIALISES, CALLER);
+		event_made(self, as_lock(spin), CALLER);
+		gate_leave();
+	}
+	return real.pthread_spin_init(spin, shared);
+}
+
+EXPORT int pthread_spin_destroy(pthread_spinlock_t *spin)
+{
+	bool held = spin_is_held(spin);
+	struct thread *self = gate_enter();
+	if (self) {
+		event_lifetime_ends(self, as_lock(spin), held, false, DESTROYS, CALLER);
+		gate_leave();
+	}
+	return real.pthread_spin_destroy(spin);
+}

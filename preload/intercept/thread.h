@@ -1,0 +1,23 @@
+/* The thread calls, for the wrappers that are built on them. */
+#pragma once
+
+#include "preload/track/unwind.h"
+
+#include <pthread.h>
+
+/* What a new thread is to run. */
+struct birth {
+	void *(*routine)(void *);
+	int (*c11_routine)(void *);
+	void *argument;
+	stack_id stack;
+	int32_t creator;
+};
+
+/* A copy for the new thread to take over; NULL if it is to start unwatched. */
+struct birth *birth_begin(struct birth birth, struct caller caller);
+/* If the thread could not be made. */
+void birth_cancel(struct birth *birth);
+void *birth_run(void *birth);
+
+int thread_join(pthread_t thread, void **result, struct caller caller);

@@ -1,0 +1,28 @@
+/* Cleans up when cancellation or an exception unwinds through a wrapper.
+ *
+ * The compiler's own clean-ups would tie this library to libgcc_s. Instead the frame names a
+ * personality routine that does the work as the unwinder passes, and never stops it. */
+#pragma once
+
+#include "preload/runtime/system.h"
+
+enum { UNWIND_CLEANUP_PHASE = 2, UNWIND_CONTINUE = 8 };
+
+/* Defines a routine that runs `clean_up()`. */
+#define DEFINE_PERSONALITY(name, clean_up)                              \
+	static __attribute__((used)) int name(int version, int actions) \
+	{                                                               \
+		(void)version;                                          \
+		if (actions & UNWIND_CLEANUP_PHASE)                     \
+			clean_up();                                     \
+		return UNWIND_CONTINUE;                                 \
+	}
+
+/* Makes `call` under that routine. The function around it must be NOINLINE and do nothing else, so
+ * that the compiler cannot split it. 0x1b says that the address is a 32-bit relative one. */
+#define UNDER_PERSONALITY(name, call)                              \
+	do {                                                       \
+		__asm__ volatile(".cfi_personality 0x1b, " #name); \
+		call;                                              \
+		__asm__ volatile("");                              \
+	} while (0)

@@ -1,0 +1,25 @@
+/* Work with descriptors and helpers that the program must not notice.
+ *
+ * An errand is a task that shares the program's memory but has its own descriptor table and stack,
+ * and all signals blocked. The calling thread sleeps until it ends. It shares that thread's TLS
+ * too, so it makes direct system calls only. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+
+enum { ERRAND_STACK_SIZE = 64 * 1024 };
+
+enum errand_kind {
+	/* A child that ends without SIGCHLD and that wait() passes over. It may start helpers, and
+	 * outlives a program that is killed meanwhile. */
+	ERRAND_PROCESS,
+	/* A thread for a moment, for the files in /proc that only the process itself may read. */
+	ERRAND_THREAD,
+};
+
+/* `apart` is false if no task could be made, and the work runs on the calling thread. */
+typedef void errand_work(void *context, bool apart);
+
+void errand_run(enum errand_kind kind, char stack[ERRAND_STACK_SIZE], errand_work *work,
+		void *context);

@@ -1,0 +1,47 @@
+#include "preload/runtime/gate.h"
+
+#include "preload/runtime/outbox.h"
+#include "preload/runtime/start.h"
+#include "preload/track/signals.h"
+#include "preload/track/thread.h"
+
+THREAD_LOCAL struct gate gate = {.bits = GATE_UNKNOWN};
+
+static NOINLINE struct thread *first_entry(void)
+{
+	struct thread *self = runtime_start() ? thread_adopt() : NULL;
+	if (!self)
+		gate_leave();
+	return self;
+}
+
+struct thread *gate_enter(void)
+{
+	if (UNLIKELY(gate.bits & GATE_INSIDE))
+		return NULL;
+	gate.bits |= GATE_INSIDE;
+	atomic_signal_fence(memory_order_seq_cst);
+	struct thread *self = gate.self;
+	if (UNLIKELY(!self))
+		return first_entry();
+	thread_catch_up(self);
+	return self;
+}
+
+static bool take_duty(enum gate_duties duty)
+{
+	return __atomic_fetch_and(&gate.duties, ~(uint32_t)duty, __ATOMIC_RELAXED) & duty;
+}
+
+int gate_do_duties(int result)
+{
+	while (gate.duties & DUTY_SEND) {
+		gate.bits |= GATE_INSIDE;
+		take_duty(DUTY_SEND);
+		outbox_flush();
+		gate.bits &= ~(uint32_t)GATE_INSIDE;
+	}
+	if (take_duty(DUTY_SIGNAL))
+		signals_run_deferred();
+	return result;
+}

@@ -1,0 +1,44 @@
+/* Start-up, and the settings that it fixes for the life of the process. */
+#pragma once
+
+#include "preload/runtime/gate.h"
+#include "preload/runtime/options.h"
+#include "preload/runtime/protocol.h"
+
+struct settings {
+	struct options options; /* paths are absolute */
+	bool started;
+	bool checking;     /* false if glibc's locks are not laid out as expected */
+	bool direct_mutex; /* free, ordinary mutexes may be taken without a call to glibc */
+	bool color_allowed;
+	int32_t pid;
+	char program[64];
+	char library[PATH_MAX]; /* this library's path; empty if no helper may be run */
+	char runner_socket[108];
+	char runner_token[RUNNER_TOKEN_SIZE];
+	struct runner_status *runner_status;
+};
+
+extern INTERNAL struct settings settings;
+
+/* Starts the library unless that is done; called inside the gate. Whichever comes first does it:
+ * the constructor, or a wrapper called from an earlier one. Returns settings.checking. */
+bool runtime_start(void);
+
+/* For wrappers that need only the real functions. */
+static inline void runtime_ensure_started(void)
+{
+	if (UNLIKELY(!__atomic_load_n(&settings.started, __ATOMIC_ACQUIRE)) && gate_enter())
+		gate_leave();
+}
+
+/* Tells the runner that this process takes locks. */
+static inline void runtime_saw_lock(void)
+{
+	if (settings.runner_status && !settings.runner_status->saw_lock)
+		settings.runner_status->saw_lock = 1;
+}
+
+/* Sends what is sent at exit: repeat counts and the profile. Only the first call acts. */
+void runtime_finish(void);
+void runtime_forked(void);

@@ -1,0 +1,49 @@
+#include "preload/runtime/state_lock.h"
+
+#include "preload/runtime/system.h"
+
+#include <errno.h>
+
+enum { FREE, HELD, AWAITED };
+enum { SPINS = 100 };
+
+static struct {
+	_Alignas(64) _Atomic uint32_t word;
+	_Atomic bool lent, overdue;
+} state;
+
+static bool try_lock(void)
+{
+	uint32_t expected = FREE;
+	return atomic_compare_exchange_strong_explicit(&state.word, &expected, HELD,
+						       memory_order_acquire, memory_order_relaxed);
+}
+
+bool state_lock(void)
+{
+	for (int spin = 0; spin < SPINS; spin++) {
+		if (atomic_load_explicit(&state.word, memory_order_relaxed) == FREE && try_lock())
+			return true;
+		spin_pause();
+	}
+	while (atomic_exchange_explicit(&state.word, AWAITED, memory_order_acquire) != FREE) {
+		if (state.lent && state.overdue)
+			return false;
+		if (futex_sleep(&state.word, AWAITED, SECOND / 2) == -ETIMEDOUT && state.lent)
+			state.overdue = true;
+	}
+	return true;
+}
+
+void state_unlock(void)
+{
+	atomic_store_explicit(&state.lent, false, memory_order_relaxed);
+	if (atomic_exchange_explicit(&state.word, FREE, memory_order_release) == AWAITED)
+		futex_wake(&state.word, 1);
+}
+
+void state_lock_lend_to_fork(void)
+{
+	state.overdue = false;
+	state.lent = true;
+}

@@ -1,0 +1,101 @@
+/* Direct system calls. They keep errno, are no cancellation points, and cannot be interposed. */
+#pragma once
+
+#include <linux/futex.h>
+#include <stdatomic.h>
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+#include <sys/syscall.h>
+#include <time.h>
+
+#define LIKELY(condition) __builtin_expect(!!(condition), 1)
+#define UNLIKELY(condition) __builtin_expect(!!(condition), 0)
+#define INLINE static inline __attribute__((always_inline))
+#define NOINLINE __attribute__((noinline))
+#define EXPORT __attribute__((visibility("default")))
+/* On declarations of data, so that it is reached without the GOT. */
+#define INTERNAL __attribute__((visibility("hidden")))
+#define COUNT_OF(array) (sizeof(array) / sizeof *(array))
+#define LOAD(field) __atomic_load_n(&(field), __ATOMIC_RELAXED)
+#define STORE(field, value) __atomic_store_n(&(field), value, __ATOMIC_RELAXED)
+
+#define MILLISECOND INT64_C(1000000)
+#define SECOND INT64_C(1000000000)
+
+/* Returns the result, or a negated error number. */
+static inline long system_call(long number, long a, long b, long c, long d, long e, long f)
+{
+#if defined __x86_64__
+	register long r10 __asm__("r10") = d, r8 __asm__("r8") = e, r9 __asm__("r9") = f;
+	__asm__ volatile("syscall"
+			 : "+a"(number)
+			 : "D"(a), "S"(b), "d"(c), "r"(r10), "r"(r8), "r"(r9)
+			 : "rcx", "r11", "memory");
+	return number;
+#else
+	register long x8 __asm__("x8") = number, x0 __asm__("x0") = a, x1 __asm__("x1") = b;
+	register long x2 __asm__("x2") = c, x3 __asm__("x3") = d, x4 __asm__("x4") = e;
+	register long x5 __asm__("x5") = f;
+	__asm__ volatile("svc 0"
+			 : "+r"(x0)
+			 : "r"(x8), "r"(x1), "r"(x2), "r"(x3), "r"(x4), "r"(x5)
+			 : "memory");
+	return x0;
+#endif
+}
+
+#define SYSTEM_PADDED(number, a, b, c, d, e, f, ...) \
+	system_call(number, (long)(a), (long)(b), (long)(c), (long)(d), (long)(e), (long)(f))
+#define SYSTEM(name, ...) SYSTEM_PADDED(SYS_##name, __VA_ARGS__, 0, 0, 0, 0, 0, 0)
+
+/* Bit n - 1 stands for signal n, as in the kernel. */
+typedef uint64_t signal_bits;
+
+static inline signal_bits signal_bit(int number)
+{
+	return UINT64_C(1) << (number - 1);
+}
+
+static inline struct timespec timespec_of(int64_t nanoseconds)
+{
+	return (struct timespec){nanoseconds / SECOND, nanoseconds % SECOND};
+}
+
+/* Saturates, so that a deadline of "never" stays in the future. */
+static inline int64_t nanoseconds_of(const struct timespec *time)
+{
+	if (time->tv_sec < 0)
+		return 0;
+	return time->tv_sec < INT64_MAX / SECOND - 1 ? time->tv_sec * SECOND + time->tv_nsec
+						     : INT64_MAX;
+}
+
+static inline uint64_t mix_bits(uint64_t value)
+{
+	value = (value ^ value >> 32) * UINT64_C(0xd6e8feb86659fd93);
+	value = (value ^ value >> 32) * UINT64_C(0xd6e8feb86659fd93);
+	return value ^ value >> 32;
+}
+
+static inline void spin_pause(void)
+{
+#if defined __x86_64__
+	__builtin_ia32_pause();
+#else
+	__asm__ volatile("yield");
+#endif
+}
+
+int64_t clock_now(clockid_t clock);
+void system_sleep(int64_t nanoseconds);
+long futex_sleep(const volatile void *word, uint32_t expected, int64_t nanoseconds);
+void futex_wake(const volatile void *word, int count);
+/* Zeroed private memory, or NULL. */
+void *system_map(size_t size);
+/* Changes the thread's mask as sigprocmask does, and returns the old one. */
+signal_bits signals_change(int how, signal_bits set);
+bool memory_is_readable(uintptr_t address);
+/* Copies memory that may be unmapped, from this process or another. 0 or a negated error. */
+long memory_copy_from(int32_t pid, void *to, const volatile void *from, size_t size);
+bool thread_id_exists(int32_t tid);

@@ -1,0 +1,234 @@
+#include "preload/track/identity.h"
+
+#include "preload/runtime/buffer.h"
+#include "preload/runtime/state_lock.h"
+#include "preload/track/mark.h"
+
+#include <string.h>
+#include <sys/prctl.h>
+
+_Static_assert(sizeof(struct node) == VERTEX_SIZE, "a node is one cache line");
+
+enum { FIRST_BUCKETS = 256, FIRST_SWEEP = 1 << 17 };
+
+struct order_graph lock_graph;
+struct node_table node_table;
+
+static struct pool notes_pool;
+static uint32_t node_count, count_after_sweep;
+
+static void begin_unsettling(void)
+{
+	STORE(node_table.sequence, node_table.sequence + 1);
+	atomic_thread_fence(memory_order_release);
+}
+
+static void end_unsettling(void)
+{
+	__atomic_store_n(&node_table.sequence, node_table.sequence + 1, __ATOMIC_RELEASE);
+}
+
+static void link_node(node_id *buckets, uint32_t mask, node_id id)
+{
+	node_id *bucket = &buckets[node_bucket(node_get(id)->address, mask)];
+	STORE(node_get(id)->next, *bucket);
+	__atomic_store_n(bucket, id, __ATOMIC_RELEASE);
+}
+
+static void grow_table(void)
+{
+	struct node_table old = node_table;
+	uint32_t mask = old.mask ? 2 * old.mask + 1 : FIRST_BUCKETS - 1;
+	node_id *buckets = arena_take((mask + (size_t)1) * sizeof *buckets);
+	if (!buckets)
+		return;
+	begin_unsettling();
+	for (uint32_t i = 0; old.mask && i <= old.mask; i++) {
+		for (node_id id = old.buckets[i], next; id; id = next) {
+			next = node_get(id)->next;
+			link_node(buckets, mask, id);
+		}
+	}
+	STORE(node_table.buckets, buckets);
+	__atomic_store_n(&node_table.mask, mask, __ATOMIC_RELEASE);
+	end_unsettling();
+	arena_give(old.buckets, (old.mask + (size_t)1) * sizeof *buckets);
+}
+
+void node_retire(node_id id)
+{
+	struct node *node = node_get(id);
+	node_id *link = &node_table.buckets[node_bucket(node->address, node_table.mask)];
+	while (*link != id)
+		link = &node_get(*link)->next;
+	begin_unsettling();
+	STORE(*link, node->next);
+	STORE(node->address, NULL);
+	end_unsettling();
+	order_graph_clear_vertex(&lock_graph, id);
+	node_count--;
+	/* A mark may name this node and life for ever, so no life comes twice. */
+	if (++node->life != MARK_FIELD)
+		pool_give(&lock_graph.vertices, id, VERTEX_SIZE);
+}
+
+void node_forget_address(const volatile void *address)
+{
+	uint32_t before = __atomic_load_n(&node_table.sequence, __ATOMIC_ACQUIRE);
+	bool seen = node_peek_address(address) != 0;
+	atomic_thread_fence(memory_order_acquire);
+	if ((!seen && !(before & 1) && LOAD(node_table.sequence) == before) || !state_lock())
+		return;
+	node_id id = node_peek_address(address);
+	if (id)
+		node_retire(id);
+	state_unlock();
+}
+
+static node_id make_node(const volatile void *address)
+{
+	if (2 * node_count >= node_table.mask)
+		grow_table();
+	node_id id = node_table.mask ? pool_take(&lock_graph.vertices, VERTEX_SIZE) : 0;
+	if (!id)
+		return 0;
+	struct node *node = node_get(id);
+	/* Locks of one kind are often taken in the order of their addresses. */
+	order_graph_init_vertex(&lock_graph, id, (int64_t)((uintptr_t)address & (INT64_MAX >> 8)));
+	node->type = LOCK_CUSTOM;
+	node->flags = 0;
+	STORE(node->address, address);
+	link_node(node_table.buckets, node_table.mask, id);
+	node_count++;
+	return id;
+}
+
+/* Moves the edge that the lock has kept in its own bytes into the graph. Nothing has been taken
+ * under the lock yet, so the edge closes no cycle. */
+static void add_first_edge(node_id id, const struct lock *lock)
+{
+	struct first_edge edge = mark_first_edge(lock);
+	if (!pool_has(&lock_graph.vertices, edge.node) || edge.node == id ||
+	    !node_get(edge.node)->address || node_get(edge.node)->life != edge.life)
+		return;
+	struct ordering ordering = {.held_stack = edge.held_stack,
+				    .wanted_stack = edge.own_stack,
+				    .thread = edge.thread & MARK_FIELD};
+	order_graph_add(&lock_graph, edge.node, id, &ordering);
+}
+
+node_id node_find(const struct lock *lock)
+{
+	node_id id = node_peek_address(lock->address);
+	uint64_t key = id ? node_get(id)->vertex.key : 0;
+	return key == lock->key || key == 0 ? id : 0;
+}
+
+node_id node_require(const struct lock *lock)
+{
+	node_id id = node_peek_address(lock->address);
+	uint64_t key = id ? node_get(id)->vertex.key : 0;
+	if (id && key == lock->key)
+		return id;
+	if (key)
+		node_retire(id);
+	if ((!id || key) && !(id = make_node(lock->address)))
+		return 0;
+	struct node *node = node_get(id);
+	node->type = lock->type & 31U;
+	if (lock->traits & TRAIT_UNMARKED)
+		node->flags |= NODE_UNMARKED;
+	STORE(node->vertex.key, lock->key);
+	add_first_edge(id, lock);
+	return id;
+}
+
+static struct lock lock_of(const struct node *node)
+{
+	return (struct lock){.address = node->address,
+			     .key = node->vertex.key,
+			     .type = node->type,
+			     .traits = node->flags & NODE_UNMARKED ? TRAIT_UNMARKED : 0};
+}
+
+bool node_is_alive(node_id id)
+{
+	struct lock lock = lock_of(node_get(id));
+	return !lock.key || mark_stands(&lock);
+}
+
+node_id node_require_address(const volatile void *address)
+{
+	node_id id = node_peek_address(address);
+	if (id && node_is_alive(id))
+		return id;
+	if (id)
+		node_retire(id);
+	return make_node(address);
+}
+
+void nodes_sweep(void)
+{
+	if (node_count < FIRST_SWEEP || node_count < 2 * count_after_sweep)
+		return;
+	/* A sandbox may kill for the call that reads a mark safely. */
+	if (SYSTEM(prctl, PR_GET_SECCOMP) == 0)
+		for (node_id id = 1; id < lock_graph.vertices.end; id++)
+			if (node_get(id)->address && !node_is_alive(id))
+				node_retire(id);
+	count_after_sweep = node_count;
+}
+
+uint32_t lock_flags(const struct lock *lock)
+{
+	node_id id = node_find(lock);
+	return id ? node_get(id)->flags : 0;
+}
+
+struct node_notes *node_require_notes(node_id id)
+{
+	if (!id || !pool_reach(&notes_pool, id, sizeof(struct node_notes)))
+		return NULL;
+	struct node_notes *notes = pool_at(&notes_pool, id, sizeof *notes);
+	if (!(node_get(id)->flags & NODE_HAS_NOTES))
+		memset(notes, 0, sizeof *notes);
+	node_get(id)->flags |= NODE_HAS_NOTES;
+	return notes;
+}
+
+const struct node_notes *node_notes(node_id id)
+{
+	static const struct node_notes none;
+	return id && node_get(id)->flags & NODE_HAS_NOTES ? pool_at(&notes_pool, id, sizeof none)
+							  : &none;
+}
+
+void node_set_name(node_id id, const char *name)
+{
+	struct node_notes *notes = node_require_notes(id);
+	if (notes) {
+		struct buffer copy = buffer_over(notes->name, sizeof notes->name);
+		buffer_print(&copy, "%s", name ? name : "");
+	}
+}
+
+static void describe(struct lock_card *card, const struct lock *lock, node_id id)
+{
+	*card = (struct lock_card){.address = (uintptr_t)lock->address,
+				   .type = lock->type,
+				   .created = node_notes(id)->created};
+	if (lock->type != LOCK_CLASS && lock->type != LOCK_LOADER)
+		card->module = module_containing(card->address);
+	memcpy(card->name, node_notes(id)->name, sizeof card->name);
+}
+
+void node_describe(struct lock_card *card, node_id id)
+{
+	struct lock lock = lock_of(node_get(id));
+	describe(card, &lock, id);
+}
+
+void lock_describe(struct lock_card *card, const struct lock *lock)
+{
+	describe(card, lock, node_find(lock));
+}

@@ -1,0 +1,77 @@
+/* A lock's identity is its lifetime, not its address: std::mutex never calls init or destroy.
+ *
+ * The first acquisition writes a random, odd mark into bytes that the lock does not use. A new lock
+ * at the same address arrives zeroed and gets another mark. The lock's key is its mark XOR its
+ * address, so a copy is a different lock too. The mark means the same in every process.
+ *
+ * A mutex has 16 spare bytes. If it is first taken under exactly one other lock, they also hold
+ * that edge: a lock that nothing is taken under cannot be in a cycle, so it needs no node until
+ * then, and short-lived mutexes cost no shared memory at all.
+ *
+ *   mark = (random 23 | held stack 20 | own stack 20 | 1) * MARK_SCRAMBLER
+ *   first_edge = (node 24 | its life 20 | thread 20) XOR hash of the address; 0 if none */
+#pragma once
+
+#include "preload/track/lock.h"
+
+#define MARK_SCRAMBLER UINT64_C(0x9e3779b97f4a7c15)
+#define MARK_UNSCRAMBLER UINT64_C(0xf1de83e19937733d)
+/* Even, so no living lock has it. */
+#define MARK_DESTROYED UINT64_C(0xdead10c4dead10c4)
+
+enum { MARK_FIELD_BITS = 20, MARK_FIELD = (1 << MARK_FIELD_BITS) - 1, MARK_NODE_BITS = 24 };
+
+struct first_edge {
+	uint32_t node, life, thread;
+	stack_id held_stack, own_stack;
+};
+
+INLINE uint64_t mark_key(uint64_t mark, const volatile void *address)
+{
+	return mark ^ (uintptr_t)address;
+}
+
+/* `random` is the thread's generator. */
+INLINE uint64_t mark_next(uint64_t *random)
+{
+	return (*random += MARK_SCRAMBLER) | 1;
+}
+
+INLINE uint64_t mark_address_hash(const volatile void *address)
+{
+	return (uintptr_t)address * MARK_SCRAMBLER;
+}
+
+/* False if the edge does not fit. */
+INLINE bool mark_with_edge(uint64_t words[2], const volatile void *address, uint64_t *random,
+			   struct first_edge edge)
+{
+	if ((edge.held_stack | edge.own_stack) > MARK_FIELD || edge.node >> MARK_NODE_BITS)
+		return false;
+	words[0] = (mark_next(random) >> 41 << 41 | (uint64_t)edge.held_stack << 21 |
+		    (uint64_t)edge.own_stack << 1 | 1) *
+		   MARK_SCRAMBLER;
+	words[1] = ((uint64_t)edge.node << 40 | (uint64_t)edge.life << 20 |
+		    (edge.thread & MARK_FIELD)) ^
+		   mark_address_hash(address);
+	return true;
+}
+
+/* The node is 0 if there is no edge. The caller checks that the node still has that life. */
+INLINE struct first_edge mark_first_edge(const struct lock *lock)
+{
+	uint64_t word = lock->first_edge ? lock->first_edge ^ mark_address_hash(lock->address) : 0;
+	uint64_t stacks = mark_key(lock->key, lock->address) * MARK_UNSCRAMBLER;
+	return (struct first_edge){.node = (uint32_t)(word >> 40),
+				   .life = word >> 20 & MARK_FIELD,
+				   .thread = word & MARK_FIELD,
+				   .held_stack = stacks >> 21 & MARK_FIELD,
+				   .own_stack = stacks >> 1 & MARK_FIELD};
+}
+
+/* Fills in the key from the lock's mark, or leaves it 0 if the lock has none yet. */
+void mark_read(struct lock *lock);
+/* The same, marking the lock first if need be. */
+void mark_make(struct lock *lock, uint64_t *random);
+/* Whether the lock's memory still bears its mark. It may have been freed or unmapped. */
+bool mark_stands(const struct lock *lock);

@@ -1,0 +1,55 @@
+/* The stacks that one thread has been on, so that it knows one again by a few loads. */
+#pragma once
+
+#include "preload/track/unwind.h"
+
+struct remembered_stack {
+	struct remembered_stack *next;
+	uintptr_t pc, sp, fp, fp_mask;
+	stack_id stack;
+	uint32_t slot_count;
+	struct stack_slot slots[];
+};
+
+struct stack_memory {
+	struct remembered_stack **buckets;
+	uint32_t mask, count;
+	struct stack_block *blocks;
+	size_t bytes;
+};
+
+INLINE uint32_t stack_bucket(const struct stack_memory *memory, uintptr_t pc, uintptr_t sp)
+{
+	return (uint32_t)(pc + sp) * 0x9e3779b1U >> 16 & memory->mask;
+}
+
+INLINE bool stack_still_stands(const struct remembered_stack *known)
+{
+	/* In order, and no further than the first change: see struct walk. */
+	for (const struct stack_slot *slot = known->slots; slot->at; slot++)
+		if (UNLIKELY(*(const volatile uintptr_t *)slot->at != slot->value))
+			return false;
+	return true;
+}
+
+/* NULL if the thread has not been here before. */
+INLINE const struct remembered_stack *stack_recall(const struct stack_memory *memory,
+						   struct caller caller)
+{
+	const struct remembered_stack *known =
+		LOAD(memory->buckets[stack_bucket(memory, caller.pc, caller.sp)]);
+	for (; LIKELY(known); known = known->next)
+		if (LIKELY(known->pc == caller.pc && known->sp == caller.sp &&
+			   known->fp == (caller.fp & known->fp_mask) && stack_still_stands(known)))
+			break;
+	return known;
+}
+
+/* Recalls the caller's stack or walks it. Takes the state lock for a walk. */
+stack_id stack_capture(struct stack_memory *memory, struct caller caller);
+
+/* The rest need the state lock. */
+bool stack_memory_init(struct stack_memory *memory);
+/* Any thread may make the owner forget, while the owner goes on recalling. */
+void stack_memory_forget(struct stack_memory *memory);
+void stack_memory_free(struct stack_memory *memory);

@@ -1,0 +1,259 @@
+#include "preload/track/thread.h"
+
+#include "preload/check/exit.h"
+#include "preload/check/standstill.h"
+#include "preload/runtime/start.h"
+#include "preload/runtime/state_lock.h"
+#include "preload/track/mark.h"
+#include "preload/track/profile.h"
+
+#include <limits.h>
+#include <pthread.h>
+#include <sys/prctl.h>
+
+_Static_assert(sizeof(struct thread) <= 16384, "the arena rounds up to a power of two");
+
+enum { TID_BUCKETS = 1024, GRAVES = 4096, REAPED_PER_BIRTH = 3 };
+
+struct thread *first_thread;
+_Atomic uint32_t live_threads;
+bool tracking_has_gaps;
+
+static struct thread *by_tid[TID_BUCKETS], *next_to_reap;
+/* Cards of ended threads that a report may still name. A newer one takes an older one's place. */
+static struct thread_card graves[GRAVES];
+static uint32_t last_serial;
+static pthread_key_t end_key;
+
+struct thread **tid_bucket(int32_t tid)
+{
+	return &by_tid[(uint32_t)tid % TID_BUCKETS];
+}
+
+struct thread *thread_with_tid(int32_t tid)
+{
+	struct thread *thread = *tid_bucket(tid);
+	while (thread && thread->card.tid != tid)
+		thread = thread->next_with_tid;
+	return thread;
+}
+
+static void set_tid(struct thread *thread, int32_t tid)
+{
+	thread->card.pid = settings.pid;
+	thread->card.tid = tid;
+	thread->next_with_tid = *tid_bucket(tid);
+	*tid_bucket(tid) = thread;
+}
+
+static void unset_tid(struct thread *thread)
+{
+	struct thread **link = tid_bucket(thread->card.tid);
+	while (*link != thread)
+		link = &(*link)->next_with_tid;
+	*link = thread->next_with_tid;
+}
+
+static void mark_ended(struct thread *thread)
+{
+	if (thread->card.ended)
+		return;
+	thread->card.ended = true;
+	live_threads--;
+	if (thread->made_edge)
+		graves[thread->card.serial % GRAVES] = thread->card;
+}
+
+static void free_parts(struct thread *thread)
+{
+	held_free(&thread->held);
+	stack_memory_free(&thread->stacks);
+	arena_give(thread->revoked.items, thread->revoked.bytes);
+	arena_give(thread, sizeof *thread);
+}
+
+static void discard(struct thread *thread)
+{
+	mark_ended(thread);
+	profile_thread_gone(thread);
+	unset_tid(thread);
+	*(thread->previous ? &thread->previous->next : &first_thread) = thread->next;
+	if (thread->next)
+		thread->next->previous = thread->previous;
+	if (next_to_reap == thread)
+		next_to_reap = thread->next;
+	free_parts(thread);
+}
+
+/* A thread can lock after its last destructor, so its record goes only when the kernel says that
+ * it is gone. Looking at a few for each new one keeps their number in proportion to the living. */
+static void reap(int32_t new_tid)
+{
+	struct thread *namesake = thread_with_tid(new_tid);
+	if (namesake)
+		discard(namesake);
+	for (int i = 0; i < REAPED_PER_BIRTH && first_thread; i++) {
+		struct thread *thread = next_to_reap ? next_to_reap : first_thread;
+		next_to_reap = thread->next;
+		if (SYSTEM(tgkill, settings.pid, thread->card.tid) != 0 &&
+		    !thread_id_exists(thread->card.tid))
+			discard(thread);
+	}
+}
+
+static void seed(struct thread *thread)
+{
+	thread->random =
+		mix_bits((uint64_t)clock_now(CLOCK_MONOTONIC) ^ (uint64_t)thread->card.tid << 40);
+}
+
+static struct thread *make_record(int32_t tid)
+{
+	struct thread *thread = arena_take(sizeof *thread);
+	if (!thread)
+		return NULL;
+	if (!held_init(&thread->held) || !stack_memory_init(&thread->stacks)) {
+		free_parts(thread);
+		return NULL;
+	}
+	do
+		thread->card.serial = ++last_serial;
+	while (!(last_serial & MARK_FIELD));
+	set_tid(thread, tid);
+	seed(thread);
+	thread->unblocked = ~(signal_bits)0;
+	thread->next = first_thread;
+	if (first_thread)
+		first_thread->previous = thread;
+	first_thread = thread;
+	live_threads++;
+	return thread;
+}
+
+struct thread *thread_adopt(void)
+{
+	/* Trying again on every call would make each of them slow. */
+	static THREAD_LOCAL uint16_t calls_to_skip;
+	if (calls_to_skip > 0) {
+		calls_to_skip--;
+		return NULL;
+	}
+	struct thread *self = NULL;
+	if (state_lock()) {
+		int32_t tid = (int32_t)SYSTEM(gettid, 0);
+		reap(tid);
+		self = make_record(tid);
+		state_unlock();
+	}
+	if (!self) {
+		tracking_has_gaps = true;
+		calls_to_skip = UINT16_MAX;
+		return NULL;
+	}
+	pthread_setspecific(end_key, self);
+	gate.self = self;
+	bool thorough =
+		settings.options.classes || settings.options.profile || !settings.direct_mutex;
+	gate.bits = (gate.bits & ~(uint32_t)GATE_UNKNOWN) | (thorough ? GATE_THOROUGH : 0);
+	return self;
+}
+
+/* Asks to be called again until the last round, so that the program's destructors come first. */
+static void on_thread_end(void *record)
+{
+	struct thread *self = record;
+	if (++self->destructor_rounds < PTHREAD_DESTRUCTOR_ITERATIONS) {
+		pthread_setspecific(end_key, self);
+		return;
+	}
+	if (!gate_enter())
+		return;
+	wait_end(self);
+	self->made_edge |= held_count(&self->held) > 0;
+	if (self->made_edge)
+		SYSTEM(prctl, PR_GET_NAME, self->card.name);
+	if (state_lock()) {
+		exit_check(self);
+		mark_ended(self);
+		state_unlock();
+	}
+	gate_leave();
+	standstill_linger();
+}
+
+bool threads_start(void)
+{
+	/* glibc allocates room for any key past the first 32. */
+	return pthread_key_create(&end_key, on_thread_end) == 0 && end_key < 32;
+}
+
+struct thread_card thread_card_of(uint32_t serial)
+{
+	serial &= MARK_FIELD;
+	FOR_EACH_THREAD (thread)
+		if ((thread->card.serial & MARK_FIELD) == serial)
+			return thread->card;
+	const struct thread_card *grave = &graves[serial % GRAVES];
+	if ((grave->serial & MARK_FIELD) == serial)
+		return *grave;
+	return (struct thread_card){.serial = serial, .pid = settings.pid, .ended = true};
+}
+
+bool thread_holds(const struct thread *thread, const volatile void *address, struct claim *claim)
+{
+	const volatile void *const *revoked = thread->revoked.items;
+	for (size_t i = 0; i < thread->revoked.count; i++)
+		if (revoked[i] == address)
+			return false;
+	const struct held *entry = held_scan(&thread->held, address);
+	if (entry) {
+		*claim = entry->claim;
+		return claim->lock.address == address;
+	}
+	uint32_t count = LOAD(thread->initializer_count);
+	for (uint32_t i = 0; i < count && i < INITIALIZERS_MOST; i++) {
+		if (thread->initializers[i].address == address) {
+			*claim = (struct claim){
+				.lock = {.address = address, .type = thread->initializers[i].type},
+				.stack = thread->initializers[i].stack};
+			return true;
+		}
+	}
+	return false;
+}
+
+void thread_revoke(struct thread *holder, const volatile void *address)
+{
+	const volatile void **slot = vector_push(&holder->revoked, sizeof *slot);
+	if (slot)
+		*slot = address;
+}
+
+void thread_drop_revoked(struct thread *self)
+{
+	if (!state_lock())
+		return;
+	const volatile void *const *revoked = self->revoked.items;
+	for (size_t i = 0; i < self->revoked.count; i++) {
+		struct held *entry = held_scan(&self->held, revoked[i]);
+		if (entry)
+			held_remove(&self->held, entry);
+	}
+	STORE(self->revoked.count, 0);
+	state_unlock();
+}
+
+void threads_forked(struct thread *self)
+{
+	for (struct thread *thread = first_thread, *next; thread; thread = next) {
+		next = thread->next;
+		if (thread != self) {
+			thread->made_edge = true;
+			discard(thread);
+		}
+	}
+	unset_tid(self);
+	set_tid(self, (int32_t)SYSTEM(gettid, 0));
+	/* Parent and child may go on to mark locks in memory that they share. */
+	seed(self);
+}

@@ -1,0 +1,105 @@
+/* The threads of the process, and what the checker keeps for each. */
+#pragma once
+
+#include "preload/runtime/arena.h"
+#include "preload/runtime/gate.h"
+#include "preload/track/held.h"
+#include "preload/track/stack_memory.h"
+#include "preload/track/wait.h"
+
+/* How a report introduces a thread. */
+struct thread_card {
+	uint32_t serial; /* 0 is no thread. Unlike a tid it is not reused, and it follows a fork */
+	int32_t pid, tid, creator;
+	stack_id created;
+	uint32_t index; /* scratch for record.c */
+	bool ended;
+	char name[16]; /* empty while it can be asked for */
+};
+
+/* A lock that was lately held while signals that have handlers could come. */
+struct exposure {
+	uint64_t tag; /* the lock's key plus `open` */
+	signal_bits open;
+	stack_id stack;
+	uint32_t thread : 31, read : 1;
+};
+
+enum { KNOWN_ORDER_BITS = 10, EXPOSURE_BITS = 8, INITIALIZERS_MOST = 12 };
+
+struct thread {
+	struct held_list held;
+	struct stack_memory stacks;
+	signal_bits unblocked; /* every bit, SIGKILL's too, while the mask is not known */
+	uint64_t random;
+	struct thread_card card;
+	bool made_edge;
+	bool foreign; /* a copy of a thread of another process: see foreign.h */
+	uint8_t destructor_rounds;
+	int handled_signal; /* the one whose handler is running */
+
+	const void *awaited_rwlock; /* one that prefers writers, while this thread waits to write */
+	struct wait wait;
+	/* The onces and static initializers that it is running, outermost first. Deeper ones than
+	 * fit are counted only. */
+	uint32_t initializer_count;
+	struct initializer {
+		const volatile void *address;
+		stack_id stack;
+		uint16_t type;
+	} initializers[INITIALIZERS_MOST];
+
+	/* Under the state lock. */
+	struct thread *next, *previous, *next_with_tid;
+	struct vector revoked; /* addresses of its locks that other threads have released */
+	struct profile_table *profile;
+
+	stack_id mask_checked_at[32];
+	uint64_t known_orders[1 << KNOWN_ORDER_BITS];
+	struct exposure exposures[1 << EXPOSURE_BITS];
+};
+
+extern INTERNAL struct thread *first_thread;
+/* Threads that have a record and have not ended. */
+extern INTERNAL _Atomic uint32_t live_threads;
+
+/* Under the state lock. Ended threads stay in the list for a while. */
+#define FOR_EACH_THREAD(thread) \
+	for (struct thread *thread = first_thread; thread; thread = thread->next)
+
+INLINE uint64_t *thread_known_order(struct thread *self, uint64_t order)
+{
+	return &self->known_orders[order >> (64 - KNOWN_ORDER_BITS)];
+}
+
+INLINE struct exposure *thread_exposure(struct thread *thread, uint64_t key)
+{
+	return &thread->exposures[key >> (64 - EXPOSURE_BITS)];
+}
+
+bool threads_start(void);
+/* Makes the calling thread's record. NULL if there is no memory. */
+struct thread *thread_adopt(void);
+/* True once some thread has gone unwatched, or held a lock that was not noted. */
+extern INTERNAL bool tracking_has_gaps;
+
+void thread_drop_revoked(struct thread *self);
+
+/* Drops the locks that other threads have released for it. Without the state lock. */
+INLINE void thread_catch_up(struct thread *self)
+{
+	if (UNLIKELY(LOAD(self->revoked.count)))
+		thread_drop_revoked(self);
+}
+
+/* The rest need the state lock. */
+
+struct thread **tid_bucket(int32_t tid);
+struct thread *thread_with_tid(int32_t tid);
+/* By the low 20 bits of the serial, which is all that edges keep. */
+struct thread_card thread_card_of(uint32_t serial);
+/* Copies the thread's claim to the lock, once or static initializer at `address`, if it has one. */
+bool thread_holds(const struct thread *thread, const volatile void *address, struct claim *claim);
+void thread_revoke(struct thread *holder, const volatile void *address);
+/* In a fork's child: every other thread is gone, and this one has a new id. */
+void threads_forked(struct thread *self);
