@@ -93,23 +93,28 @@ static int open_entry(pid_t tid, const char *entry)
 	return fd;
 }
 
+static int open_memory_of(struct live *live, pid_t tid)
+{
+	live->tid = tid;
+	live->memory = open_entry(tid, "mem");
+	if (live->memory < 0)
+		return errno;
+	if (proc_mappings(tid, live->snapshot))
+		return 0;
+	int error = errno;
+	close(live->memory);
+	return error;
+}
+
+/* Stopped threads first: one that was left asleep may wake and exit. */
 static int open_memory(struct live *live)
 {
-	struct snapshot *snapshot = live->snapshot;
+	const struct snapshot *snapshot = live->snapshot;
 	int error = ESRCH;
-	/* Stopped threads first: one that was left asleep may wake and exit. */
-	for (size_t i = 0; i < 2 * snapshot->thread_count; i++) {
-		const struct thread *thread = &snapshot->threads[i % snapshot->thread_count];
-		if (i < snapshot->thread_count && !thread->registers.whole)
-			continue;
-		live->tid = thread->tid;
-		live->memory = open_entry(live->tid, "mem");
-		if (live->memory >= 0 && proc_mappings(live->tid, snapshot))
-			return 0;
-		error = errno;
-		if (live->memory >= 0)
-			close(live->memory);
-	}
+	for (int stopped = 1; stopped >= 0; stopped--)
+		for (size_t i = 0; i < snapshot->thread_count && error; i++)
+			if (snapshot->threads[i].registers.whole == stopped)
+				error = open_memory_of(live, snapshot->threads[i].tid);
 	return error;
 }
 

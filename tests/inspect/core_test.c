@@ -49,7 +49,7 @@ Test(core, from_the_kernel)
 	struct subject subject = subject_start(
 		WORDS(SHARED_SUBJECT, "robust", "inherit", "join", "timed", "main_exits"));
 	await_threads_in_state(subject.pid, "Z", 1);
-	const char *const *live = WORDS(LOCKLOOP_COMMAND, "inspect", "--threads", subject.pid_text);
+	const char *const *live = INSPECTION("--threads", subject.pid_text);
 	run_until(live, DEADLOCK, parts);
 	kill(subject.pid, SIGABRT);
 	cr_assert_eq(process_finish(subject.process).status, 128 + SIGABRT);
@@ -99,7 +99,7 @@ Test(core, files_that_are_not_core_files)
 	assert_refused(INSPECT("--core", scratch_path("none")), "No such file");
 	assert_refused(INSPECT("--core", scratch_path("")), "not a regular file");
 	assert_refused(INSPECT("--core", scratch_file("empty", "", 0)), "not a core file");
-	assert_refused(INSPECT("--core", SOURCE_DIR "/LICENSE"), "not a core file");
+	assert_refused(INSPECT("--core", (SOURCE_DIR "/LICENSE")), "not a core file");
 	assert_refused(INSPECT("--core", SHARED_SUBJECT), "a program or library");
 }
 

@@ -84,7 +84,7 @@ struct outcome run_until(const char *const *argv, int status, const char *const 
 
 struct outcome inspect_until(struct subject subject, int status, const char *const *parts)
 {
-	return run_until(WORDS(LOCKLOOP_COMMAND, "inspect", subject.pid_text), status, parts);
+	return run_until(INSPECTION(subject.pid_text), status, parts);
 }
 
 void require(const char *const *argv)

@@ -7,11 +7,11 @@
 #include <signal.h>
 #include <string.h>
 
-#define SHARED_SUBJECT BUILD_DIR "/tests/inspect/subject-shared"
-#define STATIC_SUBJECT BUILD_DIR "/tests/inspect/subject-static"
+#define SHARED_SUBJECT (BUILD_DIR "/tests/inspect/subject-shared")
+#define STATIC_SUBJECT (BUILD_DIR "/tests/inspect/subject-static")
 
-#define INSPECT(...) \
-	process_run((struct launch){.argv = WORDS(LOCKLOOP_COMMAND, "inspect", __VA_ARGS__)})
+#define INSPECTION(...) WORDS((LOCKLOOP_COMMAND), "inspect", __VA_ARGS__)
+#define INSPECT(...) process_run((struct launch){.argv = INSPECTION(__VA_ARGS__)})
 #define ASSERT_HAS(text, part) cr_assert(strstr(text, part), "no '%s' in:\n%s", part, text)
 #define ASSERT_LACKS(text, part) cr_assert(!strstr(text, part), "'%s' in:\n%s", part, text)
 #define ASSERT_STATUS(outcome, expected)                                               \

@@ -1,6 +1,7 @@
 /* Reaching a live process, and leaving it as it was. */
 #include "tests/inspect/inspection.h"
 
+#include "report/inspect/freeze.h"
 #include "report/inspect/knots.h"
 #include "report/inspect/live.h"
 
@@ -101,14 +102,30 @@ Test(live, signals_on_their_way_arrive)
 	take_snapshots("signals", 150);
 }
 
+Test(live, signals_on_their_way_arrive_if_the_tracer_is_killed)
+{
+	struct subject subject = subject_start(WORDS(STATIC_SUBJECT, "signals"));
+	for (int round = 0, status; round < 150; round++) {
+		pid_t tracer = fork();
+		if (tracer == 0) {
+			if (freeze_process(&(struct freeze){0},
+					   &(struct snapshot){.pid = subject.pid}) == 0)
+				raise(SIGKILL);
+			_exit(1);
+		}
+		cr_assert(waitpid(tracer, &status, 0) == tracer && WIFSIGNALED(status));
+	}
+	subject_end(subject);
+}
+
 Test(live, the_process_outlives_a_killed_inspect)
 {
 	struct subject subject = subject_start(WORDS(STATIC_SUBJECT, "signals", "crowd"));
 	inspect_until(subject, DEADLOCK, WORDS("between 1000 threads"));
 	const char *main_status = text_of("/proc/%d/status", subject.pid);
 	for (int caught = 0; caught < 5;) {
-		struct process command = process_start((struct launch){
-			.argv = WORDS(LOCKLOOP_COMMAND, "inspect", subject.pid_text)});
+		struct process command =
+			process_start((struct launch){.argv = INSPECTION(subject.pid_text)});
 		siginfo_t end = {0};
 		bool holding = false;
 		while (!holding && !end.si_pid) {
@@ -143,7 +160,7 @@ Test(live, a_stopped_process_stays_stopped_and_keeps_its_signal)
 Test(live, a_thread_that_cannot_stop_hides_nothing)
 {
 	struct subject subject = subject_start(WORDS(SHARED_SUBJECT, "uninterruptible", "plain"));
-	run_until(WORDS(LOCKLOOP_COMMAND, "inspect", "--threads", subject.pid_text), DEADLOCK,
+	run_until(INSPECTION("--threads", subject.pid_text), DEADLOCK,
 		  WORDS("between 2 threads", "is in uninterruptible sleep"));
 	subject_end(subject);
 }
@@ -163,8 +180,7 @@ Test(live, another_pid_namespace)
 					 "waits for thread * to end", "lockloop: 2 errors");
 	struct outcome live = inspect_until(subject, DEADLOCK, parts);
 	ASSERT_LACKS(live.out, "thread 2 ");
-	struct outcome core = run_until(
-		WORDS(LOCKLOOP_COMMAND, "inspect", "--core", gcore_of(subject)), DEADLOCK, parts);
+	struct outcome core = run_until(INSPECTION("--core", gcore_of(subject)), DEADLOCK, parts);
 	ASSERT_LACKS(core.out, "has ended");
 	subject_end(subject);
 }
@@ -194,7 +210,7 @@ Test(live, deleted_and_replaced_binaries)
 	const char *const *parts = WORDS("QLock qlock_a, held by", "take_qlock *own.c:");
 	inspect_until(subject, DEADLOCK, parts);
 	struct outcome outcome = run_until(
-		UNPRIVILEGED(LOCKLOOP_COMMAND, "inspect", subject.pid_text), DEADLOCK, parts);
+		UNPRIVILEGED((LOCKLOOP_COMMAND), "inspect", subject.pid_text), DEADLOCK, parts);
 	assert_matches(outcome.out, WORDS("liblockcore.so.0 is deleted*read from memory"));
 	ASSERT_LACKS(INSPECT("--format=json", subject.pid_text).out, "/proc/");
 	subject_end(subject);
@@ -216,7 +232,7 @@ Test(live, a_refusal_gives_the_remedy)
 {
 	struct subject subject = subject_start(WORDS(SHARED_SUBJECT, "undumpable"));
 	struct outcome outcome = process_run((struct launch){
-		.argv = UNPRIVILEGED(LOCKLOOP_COMMAND, "inspect", subject.pid_text)});
+		.argv = UNPRIVILEGED((LOCKLOOP_COMMAND), "inspect", subject.pid_text)});
 	ASSERT_STATUS(outcome, FAILURE);
 	assert_matches(outcome.err, WORDS("not allowed to trace process*as root"));
 	if (geteuid() != 0)

@@ -120,10 +120,8 @@ Test(verdict, many_at_once_in_a_core_file)
 				for (size_t j = 0; j < 2 && strcmp(it->name, argv[i]) == 0; j++)
 					parts[count++] = it->waits[j];
 	struct subject subject = subject_start(argv);
-	run_until(WORDS(LOCKLOOP_COMMAND, "inspect", "--threads", subject.pid_text), DEADLOCK,
-		  parts);
-	run_until(WORDS(LOCKLOOP_COMMAND, "inspect", "--threads", "--core", gcore_of(subject)),
-		  DEADLOCK, parts);
+	run_until(INSPECTION("--threads", subject.pid_text), DEADLOCK, parts);
+	run_until(INSPECTION("--threads", "--core", gcore_of(subject)), DEADLOCK, parts);
 	subject_end(subject);
 }
 
@@ -237,7 +235,7 @@ Test(verdict, a_holder_in_another_process_has_not_ended)
 	const char *const *parts = WORDS("which is not in this process");
 	struct subject subject = subject_start(WORDS(SHARED_SUBJECT, "held_by_another_process"));
 	inspect_until(subject, 0, parts);
-	run_until(WORDS(LOCKLOOP_COMMAND, "inspect", "--core", gcore_of(subject)), 0, parts);
+	run_until(INSPECTION("--core", gcore_of(subject)), 0, parts);
 	subject_end(subject);
 }
 

@@ -175,17 +175,19 @@ static void poll_rapidly(void *unused)
 	sigset_t none;
 	(void)unused;
 	sigemptyset(&none);
-	prctl(PR_SET_TIMERSLACK, 1);
-	for (;;)
-		MUST(sigtimedwait(&none, NULL, &(struct timespec){.tv_nsec = 5000}) < 0 &&
+	for (;;) {
+		for (volatile int work = 0; work < 50000; work++)
+			continue;
+		MUST(sigtimedwait(&none, NULL, &(struct timespec){.tv_nsec = 100000}) < 0 &&
 		     errno == EAGAIN);
+	}
 }
 
 /* Often enters such a call just as it is told to stop. */
 SCENE(rapid)
 {
-	start(poll_rapidly, NULL);
-	start(poll_rapidly, NULL);
+	for (int i = 0; i < 3; i++)
+		start(poll_rapidly, NULL);
 }
 
 static int rest_as_child(void *unused)

@@ -147,7 +147,7 @@ static FRAME void raise_while_holding(void *mutex)
 
 SCENE(handler)
 {
-	signal(SIGUSR2, take_in_handler);
+	sigaction(SIGUSR2, &(struct sigaction){.sa_handler = take_in_handler}, NULL);
 	start(raise_while_holding, &handler_a);
 }
 
