@@ -14,6 +14,7 @@ EXTRA_DIST += \
 	tests/report/fuzz/log.c \
 	tests/report/fuzz/options.c \
 	tests/report/fuzz/suppressions.c \
+	tests/report/programs/bank.c \
 	tests/report/programs/record.h \
 	tests/report/programs/sample.c \
 	tests/report/programs/sample.cc
@@ -30,7 +31,8 @@ tests_report_report_test_SOURCES = $(TEST_SUPPORT) \
 	tests/report/support.c \
 	tests/report/support.h \
 	tests/report/suppress_test.c \
-	tests/report/symbolize_test.c
+	tests/report/symbolize_test.c \
+	tests/report/whole_test.c
 tests_report_report_test_CPPFLAGS = $(TEST_CPPFLAGS) -DC_COMPILER='"$(CC)"' \
 	-DCXX_COMPILER='"$(CXX)"' -DLIBDIR_FROM_BINDIR='"$(LIBDIR_FROM_BINDIR)"'
 tests_report_report_test_CFLAGS = $(TEST_CFLAGS)
