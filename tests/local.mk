@@ -13,6 +13,7 @@ endif
 
 include tests/core/local.mk
 include tests/format/local.mk
+include tests/host/local.mk
 include tests/inspect/local.mk
 include tests/report/local.mk
 include tests/scenarios/local.mk

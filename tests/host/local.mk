@@ -1,0 +1,1 @@
+# Tests that the preloaded library leaves the watched program alone.
