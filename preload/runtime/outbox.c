@@ -138,16 +138,28 @@ static void meet_doom(void)
 	SYSTEM(exit_group, settings.options.exitcode);
 }
 
+/* A place for a debugger's breakpoint. */
+EXPORT void lockloop_on_finding(void);
+
+NOINLINE void lockloop_on_finding(void)
+{
+	__asm__ volatile("");
+}
+
 void outbox_flush(void)
 {
 	while (outbox.first) {
 		struct parcel *parcel = outbox.first;
 		outbox.first = parcel->next;
-		if (deliver(parcel) == VERDICT_SUPPRESSED && state_lock()) {
+		bool suppressed = deliver(parcel) == VERDICT_SUPPRESSED;
+		bool shown = parcel->content == PARCEL_FINDING && !suppressed;
+		if (suppressed && state_lock()) {
 			repeats_set_suppressed(parcel->finding.bug);
 			state_unlock();
 		}
 		discard(parcel);
+		if (shown)
+			lockloop_on_finding();
 	}
 	if (outbox.doomed) {
 		outbox.doomed = false;
