@@ -11,10 +11,13 @@ check-local:
 	@exit 1
 endif
 
+include tests/bench/local.mk
 include tests/core/local.mk
 include tests/format/local.mk
 include tests/host/local.mk
 include tests/inspect/local.mk
+include tests/random/local.mk
+include tests/real/local.mk
 include tests/report/local.mk
 include tests/scenarios/local.mk
 include tests/unit/local.mk
