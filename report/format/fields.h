@@ -47,6 +47,16 @@ static inline bool starts_with(const char *text, const char *prefix)
 	return strncmp(text, prefix, strlen(prefix)) == 0;
 }
 
+#define LIST(...) ((const char *const[]){__VA_ARGS__, NULL})
+
+static inline bool starts_with_any(const char *text, const char *const *prefixes)
+{
+	for (; *prefixes; prefixes++)
+		if (starts_with(text, *prefixes))
+			return true;
+	return false;
+}
+
 static inline const char *plural(size_t count)
 {
 	return count == 1 ? "" : "s";

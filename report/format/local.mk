@@ -1,4 +1,6 @@
 FORMAT_FILES = \
+	report/format/cxx_names.c \
+	report/format/cxx_names.h \
 	report/format/dot.c \
 	report/format/escape.c \
 	report/format/escape.h \

@@ -1,7 +1,7 @@
 #include "report/format/names.h"
 
+#include "report/format/cxx_names.h"
 #include "report/format/fields.h"
-#include "report/format/stdlib_code.h"
 
 static const char *name_by_origin(struct pool *pool, const struct stack *created)
 {

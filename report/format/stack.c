@@ -1,6 +1,7 @@
 #include "report/format/stack.h"
 
 #include "report/base/files.h"
+#include "report/format/cxx_names.h"
 #include "report/format/fields.h"
 #include "report/format/paths.h"
 #include "report/format/stdlib_code.h"
@@ -20,7 +21,7 @@ static const char *place_of(struct pool *pool, const struct frame *frame, const 
 static struct frame frame_read(struct pool *pool, const json_t *record, const json_t *symbol)
 {
 	struct frame frame = {
-		.function = text_field(pool, symbol, "function"),
+		.function = readable_function_name(pool, text_field(pool, symbol, "function")),
 		.raw_file = field_text(symbol, "file"),
 		.raw_module = field_text(record, "module"),
 		.line = number_field(symbol, "line"),
@@ -70,6 +71,17 @@ struct stack stack_read(struct pool *pool, const json_t *frames, const char *lab
 	}
 	stack.count = count_above_startup(&stack);
 	return stack;
+}
+
+bool stacks_alike(const struct stack *a, const struct stack *b)
+{
+	if (a->count != b->count || a->truncated || b->truncated)
+		return false;
+	for (size_t i = 0; i < a->count; i++)
+		if (!same(a->frames[i].place, b->frames[i].place) ||
+		    !same(a->frames[i].function, b->frames[i].function))
+			return false;
+	return true;
 }
 
 const struct frame *stack_site(const struct stack *stack)

@@ -25,6 +25,7 @@ struct stack {
 
 struct stack stack_read(struct pool *pool, const json_t *frames, const char *label);
 
+bool stacks_alike(const struct stack *a, const struct stack *b);
 /* The first frame of the user's own code, else the first. NULL if the stack is empty. */
 const struct frame *stack_site(const struct stack *stack);
 /* How many frames from `first` on to fold into one line; 0 to show that frame by itself. */

@@ -5,7 +5,7 @@
 
 #include <stdarg.h>
 
-enum { ALIGNED_MOST = 48 };
+enum { ALIGNED_MOST = 48, LONG_FINDING_STEPS = 4 };
 
 void paint(const struct terminal *terminal, const char *color, const char *format, ...)
 {
@@ -85,7 +85,9 @@ static void print_frames(const struct terminal *terminal, const struct stack *st
 		fprintf(out, "%*s(outer frames were not recorded)\n", indent, "");
 }
 
-static void print_step(const struct terminal *terminal, const struct step *step)
+/* Stacks that `above` has shown, if it is not NULL, are not repeated. */
+static void print_step(const struct terminal *terminal, const struct step *step,
+		       const struct step *above)
 {
 	fputs("\n  ", terminal->out);
 	paint(terminal, BOLD, "%s", step->text);
@@ -93,8 +95,13 @@ static void print_step(const struct terminal *terminal, const struct step *step)
 	if (*step->loop)
 		fprintf(terminal->out, "  %s\n", step->loop);
 	for (size_t i = 0; i < step->stack_count; i++) {
-		fprintf(terminal->out, "    %s\n", step->stacks[i].label);
-		print_frames(terminal, &step->stacks[i], 6);
+		const struct stack *stack = &step->stacks[i];
+		bool repeated = above && i < above->stack_count && stack->count &&
+				stacks_alike(stack, &above->stacks[i]);
+		fprintf(terminal->out, "    %s%s\n", stack->label,
+			repeated ? " (the same stack as in the step above)" : "");
+		if (!repeated)
+			print_frames(terminal, stack, 6);
 	}
 }
 
@@ -145,8 +152,11 @@ void text_print_finding(const struct terminal *terminal, const struct finding *f
 	paint(terminal, BOLD, " %s", finding_headline(terminal->pool, finding));
 	fputs(finding->known ? " [known from the baseline]\n" : "\n", out);
 
+	/* A long cycle is usually one loop of the program, with the same stacks at every step. */
+	bool is_long = finding->step_count >= LONG_FINDING_STEPS;
 	for (size_t i = 0; i < finding->step_count; i++)
-		print_step(terminal, &finding->steps[i]);
+		print_step(terminal, &finding->steps[i],
+			   is_long && i ? &finding->steps[i - 1] : NULL);
 	if (finding->omitted_steps)
 		fprintf(out, "\n  (and %zu more step%s, not recorded)\n", finding->omitted_steps,
 			plural(finding->omitted_steps));

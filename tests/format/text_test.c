@@ -47,6 +47,18 @@ Test(text, names_classes_ended_threads_and_repeats)
 	EXPECT_HAS(text, "lockloop: notice: The memory budget is full. (bank, pid 4120)\n");
 }
 
+Test(text, a_long_cycle_gives_each_stack_once_in_a_row)
+{
+	cr_expect_eq(occurrences(rendered("text", with_cycle(3)), "#0 f"), 3);
+	json_t *results = with_cycle(6);
+	json_object_set(member(results, "findings.0.steps.5"), "stacks",
+			member(with_place("/src/a.c", 2), "findings.0.steps.0.stacks"));
+	const char *text = rendered("text", results);
+	cr_expect_eq(occurrences(text, "#0 f  /src/a.c:1"), 1);
+	cr_expect_eq(occurrences(text, "here (the same stack as in the step above)"), 4);
+	cr_expect_eq(occurrences(text, "#0 f  /src/a.c:2"), 1);
+}
+
 Test(text, summary_counts_and_names_unused_suppressions)
 {
 	const char *text = rendered("text", sample());
@@ -117,7 +129,7 @@ Test(text, folds_the_standard_library_and_keeps_frame_numbers)
 Test(text, does_not_fold_user_code_that_mentions_std)
 {
 	static const char *const functions[] = {
-		"std::vector<int, std::allocator<int> > collect<int>(int)",
+		"std::vector<int, Arena<int> > collect<int>(int)",
 		"Cache<std::mutex, std::string>::get()",
 		"(anonymous namespace)::run(int, std::mutex&)",
 		"Name::operator std::string() const",
@@ -129,6 +141,27 @@ Test(text, does_not_fold_user_code_that_mentions_std)
 					     "{'function':'%s'},{'function':'main'}]}",
 					     functions[i]);
 		EXPECT_HAS(rendered("text", with_frames(frames)), text_of("#1 %s", functions[i]));
+	}
+}
+
+#define STRING "std::__cxx11::basic_string<char, std::char_traits<char>, std::allocator<char> >"
+
+Test(text, shortens_template_noise)
+{
+	const char *const names[][2] = {
+		{"log(" STRING " const&, std::vector<" STRING ", std::allocator<" STRING " > >&)",
+		 "log(std::string const&, std::vector<std::string>&)"},
+		{"f(std::map<int, int, std::less<int>, std::allocator<std::pair<int, int> > >)",
+		 "f(std::map<int, int>)"},
+		{"f(int, std::less<int>)", "f(int, std::less<int>)"},
+		{"Key::operator<(Key const&)", "Key::operator<(Key const&)"},
+		{"f<int, std::allocator<", "f<int, std::allocator<"},
+		{text_of("Pool<Job<%0100d> >::run<int>(int)", 0), "Pool<...>::run<int>(int)"},
+	};
+	for (size_t i = 0; i < sizeof names / sizeof *names; i++) {
+		json_t *results =
+			with_frames(text_of("{'symbols':[{'function':'%s'}]}", names[i][0]));
+		EXPECT_HAS(rendered("text", results), text_of("#0 %s  ", names[i][1]));
 	}
 }
 
