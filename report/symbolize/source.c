@@ -24,11 +24,15 @@ struct spans {
 	size_t count;
 };
 
+/* How deep a unit has been searched for functions. Most of a unit is the members of types, and
+ * most functions are outside them, so each step is taken only when the one before finds nothing. */
+enum reach { REACH_NONE, REACH_NAMESPACES, REACH_FUNCTIONS, REACH_TYPES };
+
 struct unit {
 	Dwarf_Die die;   /* has the line table */
 	Dwarf_Die inner; /* has the functions: another entry with -gsplit-dwarf */
 	struct spans functions;
-	bool is_indexed;
+	enum reach reach;
 };
 
 /* The units' own ranges stand in for .debug_aranges, which clang does not write. */
@@ -91,14 +95,16 @@ void source_map_free(struct source_map *map)
 	free(map);
 }
 
-static bool may_hold_functions(int tag)
+static bool is_within(enum reach reach, int tag)
 {
-	return tag == DW_TAG_namespace || tag == DW_TAG_module || tag == DW_TAG_class_type ||
-	       tag == DW_TAG_structure_type || tag == DW_TAG_union_type ||
-	       tag == DW_TAG_subprogram || tag == DW_TAG_lexical_block;
+	if (tag == DW_TAG_subprogram || tag == DW_TAG_lexical_block)
+		return reach >= REACH_FUNCTIONS;
+	if (tag == DW_TAG_class_type || tag == DW_TAG_structure_type || tag == DW_TAG_union_type)
+		return reach >= REACH_TYPES;
+	return tag == DW_TAG_namespace || tag == DW_TAG_module;
 }
 
-static void index_functions(struct spans *functions, Dwarf_Die *scope, int depth)
+static void index_functions(struct spans *functions, Dwarf_Die *scope, enum reach reach, int depth)
 {
 	Dwarf_Die die;
 	if (depth == DEPTH_MOST || dwarf_child(scope, &die) != 0)
@@ -108,20 +114,28 @@ static void index_functions(struct spans *functions, Dwarf_Die *scope, int depth
 		if (tag == DW_TAG_subprogram &&
 		    (dwarf_hasattr(&die, DW_AT_low_pc) || dwarf_hasattr(&die, DW_AT_ranges)))
 			add_spans(functions, &die, (struct span){.function = die.addr});
-		if (may_hold_functions(tag))
-			index_functions(functions, &die, depth + 1);
+		/* gcc puts a lambda's code in a type within its function. */
+		if (is_within(reach, tag))
+			index_functions(functions, &die,
+					tag == DW_TAG_subprogram ? REACH_TYPES : reach, depth + 1);
 	} while (dwarf_siblingof(&die, &die) == 0);
 }
 
-static void index_unit(struct unit *unit)
+static const struct span *function_at(struct unit *unit, Dwarf_Addr address)
 {
 	uint8_t type;
 	Dwarf_Die split;
-	if (dwarf_cu_info(unit->die.cu, NULL, &type, NULL, &split, NULL, NULL, NULL) == 0 &&
+	if (unit->reach == REACH_NONE &&
+	    dwarf_cu_info(unit->die.cu, NULL, &type, NULL, &split, NULL, NULL, NULL) == 0 &&
 	    type == DW_UT_skeleton && split.addr)
 		unit->inner = split;
-	index_functions(&unit->functions, &unit->inner, 0);
-	unit->is_indexed = true;
+
+	const struct span *span;
+	while (!(span = span_at(&unit->functions, address)) && unit->reach < REACH_TYPES) {
+		unit->functions.count = 0;
+		index_functions(&unit->functions, &unit->inner, ++unit->reach, 0);
+	}
+	return span;
 }
 
 /* Finds the call inlined directly in `scope`, or in one of its blocks, that covers `address`. */
@@ -203,12 +217,9 @@ void source_map_describe(struct source_map *map, Dwarf_Addr address, json_t *sym
 	if (!span)
 		return;
 	struct unit *unit = &map->units[span->unit];
-	if (!unit->is_indexed)
-		index_unit(unit);
-
 	struct position position = position_of_code(unit, address);
 	Dwarf_Die calls[DEPTH_MOST];
-	span = span_at(&unit->functions, address);
+	span = function_at(unit, address);
 	if (!span || !dwarf_die_addr_die(map->dwarf, span->function, &calls[0])) {
 		if (position.file)
 			json_array_append_new(symbols, symbol_from(unit, NULL, position));

@@ -108,6 +108,24 @@ Test(log, hostile_names_stay_text)
 	assert_lacks(expect(shell("lockloop report \"$(printf '\\033[2J')\""), 2, "").err, "\033");
 }
 
+/* Later releases must read this log, and give its bugs the same ids, or baselines would break. */
+Test(log, reads_version_1)
+{
+	static const char *const bugs[][2] = {{"bad-unlock", "9e23b93c7430f3d8"},
+					      {"deadlock", "21154b72c5082352"},
+					      {"order-inversion", "6ece37804814efff"}};
+	json_t *results = report_json("\"$SOURCE/tests/report/data/version-1.jsonl\"");
+	cr_assert_eq(size_at(results, "findings"), 3);
+	for (int i = 0; i < 3; i++) {
+		cr_assert_str_eq(text_at(results, text_of("findings/%d/kind", i)), bugs[i][0]);
+		cr_assert_str_eq(text_at(results, text_of("findings/%d/id", i)), bugs[i][1]);
+	}
+	cr_assert_eq(number_at(results, "findings/0/count"), 3);
+	cr_assert_eq(size_at(results, "profile"), 6);
+	cr_assert_eq(size_at(results, "order"), 2);
+	cr_assert_eq(size_at(results, "notices"), 1);
+}
+
 static void collect(json_t *record, void *records)
 {
 	json_array_append(records, record);

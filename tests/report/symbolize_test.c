@@ -90,6 +90,13 @@ Test(symbolize, demangles)
 			 "bank::Account::post(int)");
 }
 
+Test(symbolize, finds_a_function_that_is_described_inside_another)
+{
+	prepare("$CXX -g -O0 -I\"$SOURCE\" \"$SOURCE/tests/report/programs/sample.cc\" -o sample; "
+		"objcopy --strip-all --keep-section='.debug_*' sample; ./sample >log");
+	assert_has(text_at(report_json("log"), FRAMES "/1/symbols/0/function"), "::operator()");
+}
+
 Test(symbolize, falls_back_on_elf_symbols)
 {
 	prepare("build sample -g0; ./sample >log");
