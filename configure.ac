@@ -4,14 +4,28 @@ AC_CONFIG_SRCDIR([preload/runtime/options.c])
 AC_CONFIG_AUX_DIR([build-aux])
 AC_CONFIG_MACRO_DIRS([build-aux/m4])
 AC_CONFIG_HEADERS([config.h])
+
+dnl Autoconf removes a core dump named "core" after each test. Here that name is a folder.
+rm() {
+	for rm_word; do
+		shift
+		test "$rm_word" = core || set -- "$@" "$rm_word"
+	done
+	command rm "$@"
+}
+
 AC_CANONICAL_HOST
-AM_INIT_AUTOMAKE([1.16 foreign subdir-objects serial-tests tar-ustar -Wall -Wno-portability])
+dnl The makefiles need GNU make, and replace libtool's install rules.
+AM_INIT_AUTOMAKE([1.16 foreign subdir-objects serial-tests tar-ustar
+	-Wall -Wno-portability -Wno-override])
 AM_SILENT_RULES([yes])
 
 AC_PROG_CC
 AC_PROG_CXX
 AM_PROG_AR
 LT_INIT
+AS_IF([test "$enable_shared" = no],
+	[AC_MSG_ERROR([--disable-shared is not supported: liblockloop works by being preloaded])])
 PKG_PROG_PKG_CONFIG
 PKG_INSTALLDIR
 
@@ -42,8 +56,10 @@ AC_ARG_ENABLE([command],
 	[AS_HELP_STRING([--disable-command], [build the libraries only, without elfutils and jansson])],
 	[], [enable_command=yes])
 AS_IF([test "$enable_command" = yes], [
-	PKG_CHECK_MODULES([ELFUTILS], [libdw libelf])
-	PKG_CHECK_MODULES([JANSSON], [jansson >= 2.12])
+	PKG_CHECK_MODULES([ELFUTILS], [libdw libelf], [],
+		[AC_MSG_ERROR([elfutils is missing (Debian: libdw-dev): $ELFUTILS_PKG_ERRORS])])
+	PKG_CHECK_MODULES([JANSSON], [jansson >= 2.12], [],
+		[AC_MSG_ERROR([jansson is missing (Debian: libjansson-dev): $JANSSON_PKG_ERRORS])])
 	AC_CHECK_LIB([iberty], [cplus_demangle], [AC_SUBST([DEMANGLE_LIBS], [-liberty])],
 		[AC_MSG_ERROR([libiberty, for demangling, is missing (Debian: libiberty-dev)])])])
 AM_CONDITIONAL([COMMAND], [test "$enable_command" = yes])
@@ -52,7 +68,8 @@ AC_ARG_WITH([libunwind],
 	[AS_HELP_STRING([--without-libunwind], [leave out the unwinder=libunwind option])],
 	[], [with_libunwind=yes])
 AS_IF([test "$with_libunwind" = yes], [
-	PKG_CHECK_MODULES([LIBUNWIND], [libunwind])
+	PKG_CHECK_MODULES([LIBUNWIND], [libunwind], [],
+		[AC_MSG_ERROR([libunwind is missing (Debian: libunwind-dev); install it or pass --without-libunwind])])
 	AC_DEFINE([HAVE_LIBUNWIND], [1], [Define to offer unwinder=libunwind.])])
 AM_CONDITIONAL([LIBUNWIND], [test "$with_libunwind" = yes])
 

@@ -20,4 +20,5 @@ include tests/random/local.mk
 include tests/real/local.mk
 include tests/report/local.mk
 include tests/scenarios/local.mk
+include tests/ship/local.mk
 include tests/unit/local.mk
