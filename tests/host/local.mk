@@ -1,1 +1,45 @@
 # Tests that the preloaded library leaves the watched program alone.
+HOST_HARNESS = tests/host/host.o $(SCENARIO_HARNESS)
+# Lazy binding would take more stack than the checker does.
+HOST_LINK = $(HOST_HARNESS) -Wl,-z,now
+
+tests/host/host.o: tests/host/host.c tests/host/host.h tests/scenarios/harness/scenario.h
+	$(AM_V_CC)$(MKDIR_P) $(@D) && $(SCENARIO_CC) -fPIE -c -o $@ $<
+
+HOST_C_PROGRAMS = $(addprefix tests/host/,allocators cancellation life loading output own_malloc \
+	process results signals stacks waits)
+$(HOST_C_PROGRAMS): %: %.c $(HOST_HARNESS)
+	$(AM_V_CCLD)$(SCENARIO_CC) -rdynamic -o $@ $< $(HOST_LINK)
+
+tests/host/exceptions: tests/host/exceptions.cc $(HOST_HARNESS)
+	$(AM_V_CXXLD)$(SCENARIO_CXX) -o $@ $< $(HOST_LINK)
+
+tests/host/privileged: tests/host/privileged.c $(HOST_HARNESS) liblockloop.la
+	$(AM_V_CCLD)$(SCENARIO_CC) -o $@ $< $(HOST_LINK) -L.libs -llockloop \
+		-Wl,-rpath,'$(abs_top_builddir)/.libs'
+
+tests/host/first.so tests/host/other.so: tests/host/%.so: tests/host/module.c tests/host/host.o
+	$(AM_V_CCLD)$(SCENARIO_CC) -shared -fPIC -DENTRY=$*_entry -o $@ $<
+
+tests/host/plugin.so: tests/host/plugin.cc tests/host/host.o
+	$(AM_V_CXXLD)$(SCENARIO_CXX) -shared -fPIC -o $@ $<
+
+HOST_PROGRAMS = $(HOST_C_PROGRAMS) tests/host/exceptions tests/host/privileged
+HOST_LIBRARIES = tests/host/first.so tests/host/other.so tests/host/plugin.so
+CLEANFILES += tests/host/host.o $(HOST_PROGRAMS) $(HOST_LIBRARIES)
+EXTRA_DIST += $(HOST_C_PROGRAMS:=.c) $(addprefix tests/host/,exceptions.cc host.c host.h module.c \
+	plugin.cc privileged.c)
+
+if CRITERION
+if COMMAND
+check_PROGRAMS += tests/host/unharmed
+TESTS += tests/host/unharmed
+tests_host_unharmed_SOURCES = tests/host/host_test.c $(SCENARIO_DRIVER)
+tests_host_unharmed_CPPFLAGS = $(TEST_CPPFLAGS) \
+	-DHOST_SCENARIOS='"$(filter-out %/results,$(HOST_PROGRAMS))"' \
+	-DHOST_UNWATCHED='"$(addprefix tests/host/,cancellation exceptions loading signals waits)"'
+tests_host_unharmed_CFLAGS = $(TEST_CFLAGS)
+tests_host_unharmed_LDADD = $(TEST_LIBS) $(JANSSON_LIBS)
+EXTRA_tests_host_unharmed_DEPENDENCIES = $(HOST_PROGRAMS) $(HOST_LIBRARIES)
+endif
+endif
