@@ -6,9 +6,9 @@ HOST_LINK = $(HOST_HARNESS) -Wl,-z,now
 tests/host/host.o: tests/host/host.c tests/host/host.h tests/scenarios/harness/scenario.h
 	$(AM_V_CC)$(MKDIR_P) $(@D) && $(SCENARIO_CC) -fPIE -c -o $@ $<
 
-HOST_C_PROGRAMS = $(addprefix tests/host/,allocators cancellation life loading output own_malloc \
+HOST_IN_C = $(addprefix tests/host/,allocators cancellation life loading output own_malloc \
 	process results signals stacks waits)
-$(HOST_C_PROGRAMS): %: %.c $(HOST_HARNESS)
+$(HOST_IN_C): %: %.c $(HOST_HARNESS)
 	$(AM_V_CCLD)$(SCENARIO_CC) -rdynamic -o $@ $< $(HOST_LINK)
 
 tests/host/exceptions: tests/host/exceptions.cc $(HOST_HARNESS)
@@ -24,11 +24,26 @@ tests/host/first.so tests/host/other.so: tests/host/%.so: tests/host/module.c te
 tests/host/plugin.so: tests/host/plugin.cc tests/host/host.o
 	$(AM_V_CXXLD)$(SCENARIO_CXX) -shared -fPIC -o $@ $<
 
-HOST_PROGRAMS = $(HOST_C_PROGRAMS) tests/host/exceptions tests/host/privileged
-HOST_LIBRARIES = tests/host/first.so tests/host/other.so tests/host/plugin.so
-CLEANFILES += tests/host/host.o $(HOST_PROGRAMS) $(HOST_LIBRARIES)
-EXTRA_DIST += $(HOST_C_PROGRAMS:=.c) $(addprefix tests/host/,exceptions.cc host.c host.h module.c \
-	plugin.cc privileged.c)
+HOST_WORKLOADS = $(srcdir)/tests/host/workloads.c
+tests/host/limits: tests/host/limits.c $(HOST_WORKLOADS) tests/host/workloads.h $(HOST_HARNESS)
+	$(AM_V_CCLD)$(SCENARIO_CC) -o $@ $< $(HOST_WORKLOADS) $(HOST_LINK)
+
+# The benchmark has a main of its own, and needs only the harness's helpers.
+tests/host/bench/limits: tests/host/bench/limits.c $(HOST_WORKLOADS) tests/host/workloads.h \
+		$(HOST_HARNESS)
+	$(AM_V_CCLD)$(MKDIR_P) $(@D) && $(SCENARIO_CC) -o $@ $< $(HOST_WORKLOADS) $(HOST_LINK) \
+		-Wl,--allow-multiple-definition
+
+BENCHMARKS += bench-limits
+PHONY_TARGETS += bench-limits
+bench-limits: tests/host/bench/limits liblockloop.la
+	tests/host/bench/limits
+
+HOST_SUBJECTS = $(HOST_IN_C) tests/host/exceptions tests/host/limits tests/host/privileged
+HOST_PLUGINS = tests/host/first.so tests/host/other.so tests/host/plugin.so
+CLEANFILES += tests/host/host.o tests/host/bench/limits $(HOST_SUBJECTS) $(HOST_PLUGINS)
+EXTRA_DIST += $(HOST_IN_C:=.c) $(addprefix tests/host/,exceptions.cc host.c host.h module.c \
+	plugin.cc privileged.c limits.c workloads.c workloads.h bench/limits.c)
 
 if CRITERION
 if COMMAND
@@ -36,10 +51,10 @@ check_PROGRAMS += tests/host/unharmed
 TESTS += tests/host/unharmed
 tests_host_unharmed_SOURCES = tests/host/host_test.c $(SCENARIO_DRIVER)
 tests_host_unharmed_CPPFLAGS = $(TEST_CPPFLAGS) \
-	-DHOST_SCENARIOS='"$(filter-out %/results,$(HOST_PROGRAMS))"' \
+	-DHOST_SCENARIOS='"$(filter-out %/results,$(HOST_SUBJECTS))"' \
 	-DHOST_UNWATCHED='"$(addprefix tests/host/,cancellation exceptions loading signals waits)"'
 tests_host_unharmed_CFLAGS = $(TEST_CFLAGS)
 tests_host_unharmed_LDADD = $(TEST_LIBS) $(JANSSON_LIBS)
-EXTRA_tests_host_unharmed_DEPENDENCIES = $(HOST_PROGRAMS) $(HOST_LIBRARIES)
+EXTRA_tests_host_unharmed_DEPENDENCIES = $(HOST_SUBJECTS) $(HOST_PLUGINS)
 endif
 endif
