@@ -45,7 +45,7 @@ typedef void *extent_maker(void *hooks, void *address, size_t size, size_t align
 static struct extent_hooks {
 	extent_maker *make;
 	void *others[8];
-} *usual_hooks, own_hooks;
+} * usual_hooks, own_hooks;
 
 static void *make_extent(void *hooks, void *address, size_t size, size_t alignment, bool *zero,
 			 bool *commit, unsigned arena)
@@ -57,7 +57,8 @@ static void *make_extent(void *hooks, void *address, size_t size, size_t alignme
 /* jemalloc calls the hook with its own locks held. */
 static void use_jemalloc(void)
 {
-	int (*control)(const char *, void *, size_t *, void *, size_t) = allocator_symbol("mallctl");
+	int (*control)(const char *, void *, size_t *, void *, size_t) =
+		allocator_symbol("mallctl");
 	allocate_in_threads();
 	invert();
 

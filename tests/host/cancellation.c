@@ -38,10 +38,10 @@ static atomic_int cleaned_up;
 
 static struct timespec late;
 
-#define DEFINE_POINT(name, call)        \
+#define DEFINE_POINT(name, call)         \
 	static void wait_in_##name(void) \
-	{                               \
-		call;                   \
+	{                                \
+		call;                    \
 	}
 CANCELLATION_POINTS(DEFINE_POINT)
 #define LIST_POINT(name, call) wait_in_##name,

@@ -37,7 +37,8 @@ static void use_and_catch()
 		use();
 	} catch (const std::runtime_error &) {
 		catches++;
-		// If this thread still counted as running the initializer, it would wait for itself.
+		// If this thread still counted as running the initializer, it would wait for
+		// itself.
 		use();
 	}
 }

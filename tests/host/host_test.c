@@ -11,7 +11,8 @@ static struct outcome play(const struct listed_scenario *listed, const char *pre
 {
 	return process_run((struct launch){
 		.argv = WORDS(text_of(BUILD_DIR "/%s", listed->program), listed->name),
-		.env = WORDS(text_of("LD_PRELOAD=%s", preload), "LOCKLOOP_OPTIONS=", "DEBUGINFOD_URLS=",
+		.env = WORDS(text_of("LD_PRELOAD=%s", preload),
+			     "LOCKLOOP_OPTIONS=", "DEBUGINFOD_URLS=",
 			     text_of("SCENARIO_LOG=%s", scratch_path("log.jsonl")))});
 }
 
@@ -38,14 +39,15 @@ ParameterizedTestParameters(results, are_the_same)
 ParameterizedTest(struct listed_scenario *listed, results, are_the_same)
 {
 	struct outcome plain = play(listed, ""), watched = play(listed, LOCKLOOP_LIBRARY);
-	cr_assert(plain.status == 0 && strstr(plain.out, "errno"), "%s: %s", listed->name, plain.err);
+	cr_assert(plain.status == 0 && strstr(plain.out, "errno"), "%s: %s", listed->name,
+		  plain.err);
 	cr_assert_eq(watched.status, 0, "%s: status %d", listed->name, watched.status);
 	size_t line = 1;
 	for (const char *expected = plain.out, *found = watched.out; *expected || *found; line++) {
 		int length = (int)strcspn(expected, "\n");
 		cr_assert(strncmp(expected, found, (size_t)length + 1) == 0,
-			  "%s, line %zu:\nunwatched %.*s\nwatched   %.*s", listed->name, line, length,
-			  expected, (int)strcspn(found, "\n"), found);
+			  "%s, line %zu:\nunwatched %.*s\nwatched   %.*s", listed->name, line,
+			  length, expected, (int)strcspn(found, "\n"), found);
 		expected += length + 1;
 		found += length + 1;
 	}

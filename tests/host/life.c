@@ -36,7 +36,8 @@ static void before_all(int argc, char **argv)
 	for (int i = 0; i < 40 && is_playing(argv, "many_keys_before_any_constructor"); i++)
 		OK(pthread_key_create(&key, NULL));
 }
-__attribute__((used, section(".preinit_array"))) static void (*const hook)(int, char **) = before_all;
+__attribute__((used, section(".preinit_array"))) static void (*const hook)(int,
+									   char **) = before_all;
 
 SCENARIO(report_before_any_constructor, INVERSION, STACK("nest invert before_all"))
 {

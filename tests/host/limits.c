@@ -10,12 +10,12 @@
 /* Anything that each round left behind would spend this budget, and cause a notice. */
 #define LITTLE_MEMORY OPTIONS("memory_mb=3")
 
-#define STILL_CHECKS_AFTER(name, size, ...)                      \
-	SCENARIO(name, NAMED_INVERSION, __VA_ARGS__)             \
-	{                                                        \
-		run_workload(#name, size);                       \
-		left = right = (pthread_mutex_t){0};             \
-		invert();                                        \
+#define STILL_CHECKS_AFTER(name, size, ...)          \
+	SCENARIO(name, NAMED_INVERSION, __VA_ARGS__) \
+	{                                            \
+		run_workload(#name, size);           \
+		left = right = (pthread_mutex_t){0}; \
+		invert();                            \
 	}
 
 STILL_CHECKS_AFTER(inner_destroyed, 300000, LITTLE_MEMORY)

@@ -12,7 +12,7 @@ $(HOST_IN_C): %: %.c $(HOST_HARNESS)
 	$(AM_V_CCLD)$(SCENARIO_CC) -rdynamic -o $@ $< $(HOST_LINK)
 
 tests/host/exceptions: tests/host/exceptions.cc $(HOST_HARNESS)
-	$(AM_V_CXXLD)$(SCENARIO_CXX) -o $@ $< $(HOST_LINK)
+	$(AM_V_GEN)$(SCENARIO_CXX) -o $@ $< $(HOST_LINK)
 
 tests/host/privileged: tests/host/privileged.c $(HOST_HARNESS) liblockloop.la
 	$(AM_V_CCLD)$(SCENARIO_CC) -o $@ $< $(HOST_LINK) -L.libs -llockloop \
@@ -22,22 +22,20 @@ tests/host/first.so tests/host/other.so: tests/host/%.so: tests/host/module.c te
 	$(AM_V_CCLD)$(SCENARIO_CC) -shared -fPIC -DENTRY=$*_entry -o $@ $<
 
 tests/host/plugin.so: tests/host/plugin.cc tests/host/host.o
-	$(AM_V_CXXLD)$(SCENARIO_CXX) -shared -fPIC -o $@ $<
+	$(AM_V_GEN)$(SCENARIO_CXX) -shared -fPIC -o $@ $<
 
 HOST_WORKLOADS = $(srcdir)/tests/host/workloads.c
 tests/host/limits: tests/host/limits.c $(HOST_WORKLOADS) tests/host/workloads.h $(HOST_HARNESS)
 	$(AM_V_CCLD)$(SCENARIO_CC) -o $@ $< $(HOST_WORKLOADS) $(HOST_LINK)
 
-# The benchmark has a main of its own, and needs only the harness's helpers.
 tests/host/bench/limits: tests/host/bench/limits.c $(HOST_WORKLOADS) tests/host/workloads.h \
 		$(HOST_HARNESS)
-	$(AM_V_CCLD)$(MKDIR_P) $(@D) && $(SCENARIO_CC) -o $@ $< $(HOST_WORKLOADS) $(HOST_LINK) \
-		-Wl,--allow-multiple-definition
+	$(AM_V_CCLD)$(MKDIR_P) $(@D) && $(SCENARIO_CC) -o $@ $< $(HOST_WORKLOADS) $(HOST_LINK)
 
 BENCHMARKS += bench-limits
 PHONY_TARGETS += bench-limits
 bench-limits: tests/host/bench/limits liblockloop.la
-	tests/host/bench/limits
+	tests/host/bench/limits table
 
 HOST_SUBJECTS = $(HOST_IN_C) tests/host/exceptions tests/host/limits tests/host/privileged
 HOST_PLUGINS = tests/host/first.so tests/host/other.so tests/host/plugin.so

@@ -1,4 +1,5 @@
-/* A program with its own allocator behind a plain mutex: if the checker allocated, it would show. */
+/* A program with its own allocator behind a plain mutex: if the checker allocated, it would show.
+ */
 #include "tests/host/host.h"
 
 #include <stdlib.h>

@@ -144,7 +144,8 @@ static ssize_t lock_while_flushing(void *cookie, const char *bytes, size_t size)
 
 static void flush_everything(void)
 {
-	FILE *stream = fopencookie(NULL, "w", (cookie_io_functions_t){.write = lock_while_flushing});
+	FILE *stream =
+		fopencookie(NULL, "w", (cookie_io_functions_t){.write = lock_while_flushing});
 	CHECK(stream && fputc('x', stream) == 'x');
 	OK(fflush(NULL));
 }

@@ -1,5 +1,5 @@
-/* Prints what the wrapped calls return and leave in errno, rightly and wrongly used. The text must be
- * the same watched and unwatched. */
+/* Prints what the wrapped calls return and leave in errno, rightly and wrongly used. The text must
+ * be the same watched and unwatched. */
 #include "tests/host/host.h"
 
 #include <errno.h>
@@ -12,11 +12,11 @@
 #include <threads.h>
 #include <unistd.h>
 
-#define SHOW(call)                                                     \
-	do {                                                           \
-		errno = EXDEV;                                         \
-		long result = (long)(call);                            \
-		printf("%s = %ld, errno %d\n", #call, result, errno);  \
+#define SHOW(call)                                                    \
+	do {                                                          \
+		errno = EXDEV;                                        \
+		long result = (long)(call);                           \
+		printf("%s = %ld, errno %d\n", #call, result, errno); \
 	} while (0)
 
 /* The last outlasts the checker's first slice. */
@@ -29,11 +29,11 @@ static struct timespec deadline(size_t which, clockid_t clock)
 static const clockid_t clocks[] = {CLOCK_REALTIME, CLOCK_MONOTONIC, CLOCK_BOOTTIME};
 
 /* Runs a statement with `clock` and `until` for each clock and each deadline below `count`. */
-#define FOR_EACH_DEADLINE(count, statement)                                     \
-	for (size_t i = 0; i < (count)*COUNT_OF(clocks); i++) {                 \
-		clockid_t clock = clocks[i % COUNT_OF(clocks)];                 \
-		struct timespec until = deadline(i / COUNT_OF(clocks), clock);  \
-		statement;                                                      \
+#define FOR_EACH_DEADLINE(count, statement)                                    \
+	for (size_t i = 0; i < (count)*COUNT_OF(clocks); i++) {                \
+		clockid_t clock = clocks[i % COUNT_OF(clocks)];                \
+		struct timespec until = deadline(i / COUNT_OF(clocks), clock); \
+		statement;                                                     \
 	}
 enum { PAST_DEADLINES = 4, ALL_DEADLINES = 5 };
 
@@ -131,8 +131,10 @@ static void try_shelf(void)
 			  SHOW(unlocked(pthread_rwlock_clockrdlock(&shelf, clock, &until))))
 	FOR_EACH_DEADLINE(ALL_DEADLINES,
 			  SHOW(unlocked(pthread_rwlock_clockwrlock(&shelf, clock, &until))))
-	FOR_EACH_DEADLINE(PAST_DEADLINES, SHOW(unlocked(pthread_rwlock_timedrdlock(&shelf, &until))))
-	FOR_EACH_DEADLINE(PAST_DEADLINES, SHOW(unlocked(pthread_rwlock_timedwrlock(&shelf, &until))))
+	FOR_EACH_DEADLINE(PAST_DEADLINES,
+			  SHOW(unlocked(pthread_rwlock_timedrdlock(&shelf, &until))))
+	FOR_EACH_DEADLINE(PAST_DEADLINES,
+			  SHOW(unlocked(pthread_rwlock_timedwrlock(&shelf, &until))))
 }
 
 SCENARIO(rwlocks, "")
@@ -233,7 +235,8 @@ SCENARIO(c11_locks, "")
 		SHOW(mtx_init(&mtx, type));
 		SHOW(mtx_lock(&mtx));
 		FOR_EACH_DEADLINE(PAST_DEADLINES, SHOW(cnd_timedwait(&cnd, &mtx, &until)))
-		FOR_EACH_DEADLINE(PAST_DEADLINES, SHOW(mtx_timedlock(&mtx, &until) || mtx_unlock(&mtx)))
+		FOR_EACH_DEADLINE(PAST_DEADLINES,
+				  SHOW(mtx_timedlock(&mtx, &until) || mtx_unlock(&mtx)))
 		SHOW(mtx_trylock(&mtx) || mtx_unlock(&mtx));
 		SHOW(cnd_signal(&cnd) + cnd_broadcast(&cnd));
 		SHOW(mtx_unlock(&mtx));
@@ -278,8 +281,12 @@ static void show_action(int number)
 
 SCENARIO(signal_actions, "")
 {
-	static const unsigned flags[] = {0, SA_SIGINFO, SA_RESTART | SA_NODEFER, SA_RESETHAND,
-					 SA_RESETHAND | SA_SIGINFO, SA_ONSTACK};
+	static const unsigned flags[] = {0,
+					 SA_SIGINFO,
+					 SA_RESTART | SA_NODEFER,
+					 SA_RESETHAND,
+					 SA_RESETHAND | SA_SIGINFO,
+					 SA_ONSTACK};
 	struct sigaction action = {.sa_handler = ignore};
 	sigaddset(&action.sa_mask, SIGTERM);
 	for (size_t i = 0; i < COUNT_OF(flags); i++) {

@@ -201,15 +201,16 @@ SCENARIO(queued_signals_keep_their_order_on_the_other_stack, SILENT)
 	check_queued_order(SA_ONSTACK, SIGRTMIN + 1);
 }
 
-static void invert_in_handler(int number, siginfo_t *info, void *context)
+static void misbehave_in_handler(int number, siginfo_t *info, void *context)
 {
 	(void)number, (void)info, (void)context;
-	invert();
+	unlock_a_free_mutex();
 }
 
-SCENARIO(handler_that_interrupts_the_checker_is_checked, NAMED_INVERSION)
+SCENARIO(handler_that_interrupts_the_checker_is_checked, ERROR("bad-unlock"),
+	 STACK("unlock_a_free_mutex misbehave_in_handler"))
 {
-	handle(SIGUSR1, invert_in_handler, 0, 0);
+	handle(SIGUSR1, misbehave_in_handler, 0, 0);
 	send_during_a_lock_call(send_one);
 }
 

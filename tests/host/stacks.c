@@ -138,7 +138,8 @@ static void invert_in_handler(int number)
 
 SCENARIO(report_on_a_small_signal_stack, NAMED_INVERSION, SHOWS("report_on_a_small_signal_stack"))
 {
-	size_t page = (size_t)getpagesize(), size = (size_t)sysconf(_SC_MINSIGSTKSZ) + STACK_ALLOWED;
+	size_t page = (size_t)getpagesize(),
+	       size = (size_t)sysconf(_SC_MINSIGSTKSZ) + STACK_ALLOWED;
 	char *memory = map_stack(page + size);
 	OK(mprotect(memory, page, PROT_NONE));
 	OK(sigaltstack(&(stack_t){.ss_sp = memory + page, .ss_size = size}, NULL));

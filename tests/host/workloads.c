@@ -199,7 +199,10 @@ static struct census live_threads(long count)
 	return (struct census){count + 1, 2, 1};
 }
 
-#define WORKLOAD(name, full_size) {#name, name, full_size}
+#define WORKLOAD(name, full_size)      \
+	{                              \
+#name, name, full_size \
+	}
 const struct workload workloads[] = {
 	WORKLOAD(inner_destroyed, 100000000),
 	WORKLOAD(inner_dropped, 100000000),

@@ -1,15 +1,13 @@
 /* Runs each workload at a hundredth, a tenth and all of its full size, unwatched and watched, and
  * prints the time and the peak memory that the checker adds.
  *
- *	limits [GLOB]          the workloads whose names match
- *	limits NAME SIZE       one run; writes a struct sample to standard output */
+ *	[WORKLOAD=GLOB] limits table */
 #include "tests/host/host.h"
 #include "tests/host/workloads.h"
 
 #include <fnmatch.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <sys/wait.h>
 #include <unistd.h>
 
 struct sample {
@@ -24,10 +22,13 @@ static double now(void)
 	return (double)time.tv_sec + (double)time.tv_nsec / 1e9;
 }
 
-static void measure(const char *name, long size)
+/* Started by sample_of. */
+SCENARIO(one_run, SILENT)
 {
+	const char *name = getenv("WORKLOAD"), *size = getenv("SIZE");
+	CHECK(name && size);
 	double began = now();
-	struct sample sample = {.census = run_workload(name, size)};
+	struct sample sample = {.census = run_workload(name, strtol(size, NULL, 10))};
 	sample.seconds = now() - began;
 	sample.peak = status_figure("VmHWM:");
 	CHECK(write(STDOUT_FILENO, &sample, sizeof sample) == sizeof sample);
@@ -43,7 +44,9 @@ static struct sample sample_of(const char *name, long size, const char *preload)
 	if (child == 0) {
 		dup2(ends[1], STDOUT_FILENO);
 		setenv("LD_PRELOAD", preload, true);
-		execl("/proc/self/exe", "limits", name, number, NULL);
+		setenv("WORKLOAD", name, true);
+		setenv("SIZE", number, true);
+		execl("/proc/self/exe", "limits", "one_run", NULL);
 		_exit(127);
 	}
 	struct sample sample;
@@ -64,18 +67,14 @@ static void print_row(const char *name, long size)
 	fflush(stdout);
 }
 
-int main(int argc, char **argv)
+SCENARIO(table, SILENT)
 {
-	if (argc == 3) {
-		measure(argv[1], strtol(argv[2], NULL, 10));
-		return 0;
-	}
+	const char *wanted = getenv("WORKLOAD");
 	printf("%-26s %10s %10s %8s %10s %10s %10s\n", "workload", "size", "ns each", "x plain",
 	       "added KiB", "B each", "budget KiB");
 	fflush(stdout);
 	for (const struct workload *w = workloads; w < workloads + workload_count; w++)
-		for (long part = 100; part > 0 && (argc < 2 || !fnmatch(argv[1], w->name, 0));
+		for (long part = 100; part > 0 && (!wanted || !fnmatch(wanted, w->name, 0));
 		     part /= 10)
 			print_row(w->name, w->full_size / part);
-	return 0;
 }
