@@ -14,6 +14,7 @@ struct builder {
 	const struct party *parties;
 	size_t *numbers;              /* of each party's node, from 1; 0 while it has none */
 	const struct party **targets; /* of each party's latest edge */
+	const struct party **awaited;
 	size_t step;
 };
 
@@ -38,6 +39,25 @@ static void join(struct builder *builder, const struct party *from, const struct
 	builder->graph.edges[builder->graph.edge_count++] = edge;
 }
 
+/* By party: the lock that each thread waits for. */
+static const struct party **awaited_locks(struct pool *pool, const struct finding *finding)
+{
+	const struct party **locks = pool_array(pool, finding->party_count, sizeof(void *));
+	for (const struct step *s = finding->steps; s < finding->steps + finding->step_count; s++)
+		if (s->relation == RELATION_WAIT && s->thread)
+			locks[s->thread - finding->parties] = s->lock;
+	return locks;
+}
+
+static void join_wait(struct builder *builder, const struct step *step)
+{
+	join(builder, step->thread, step->lock ? step->lock : step->holder, "waits for");
+	/* A writer that queues for the same lock keeps a reader out without holding it. */
+	bool queued = step->holder && step->holder != step->thread &&
+		      builder->awaited[step->holder - builder->parties] == step->lock;
+	join(builder, step->lock, step->holder, queued ? "blocked by" : "held by");
+}
+
 struct graph graph_of_finding(struct pool *pool, const struct finding *finding)
 {
 	struct builder builder = {
@@ -46,6 +66,7 @@ struct graph graph_of_finding(struct pool *pool, const struct finding *finding)
 		.parties = finding->parties,
 		.numbers = pool_array(pool, finding->party_count, sizeof(size_t)),
 		.targets = pool_array(pool, finding->party_count, sizeof(void *)),
+		.awaited = awaited_locks(pool, finding),
 	};
 	while (builder.step < finding->step_count) {
 		const struct step *step = &finding->steps[builder.step++];
@@ -54,9 +75,7 @@ struct graph graph_of_finding(struct pool *pool, const struct finding *finding)
 				step->stack_count ? stack_site(step->stacks) : NULL;
 			join(&builder, step->held, step->lock, frame_short_place(site));
 		} else if (step->relation == RELATION_WAIT) {
-			join(&builder, step->thread, step->lock ? step->lock : step->holder,
-			     "waits for");
-			join(&builder, step->lock, step->holder, "held by");
+			join_wait(&builder, step);
 		}
 	}
 	graph_find_cycles(pool, &builder.graph);

@@ -78,7 +78,8 @@ static void write_origins(struct page *page, const struct finding *finding)
 		if (created->count == 0)
 			continue;
 		if (written++ == 0)
-			fputs("<details class=\"more\"><summary>Where they were created</summary>"
+			fputs("<details class=\"more\"><summary>Where threads and locks were "
+			      "created</summary>"
 			      "<div class=\"columns\">\n",
 			      page->out);
 		html_write_stack(page, created);

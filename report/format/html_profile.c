@@ -8,7 +8,7 @@ enum { ROWS_MOST = 100 };
 static void write_lock_cell(struct page *page, const struct profile_row *row)
 {
 	markup(page->out, "<td><details><summary><b>%s</b> <code>%s</code></summary>\n", row->lock,
-	       shortened(page->pool, frame_text(page->pool, stack_site(&row->taken)), 120));
+	       shortened(page->pool, profile_call_path(page->pool, &row->taken), 200));
 	html_write_stack(page, &row->taken);
 	if (row->blocker.count)
 		html_write_stack(page, &row->blocker);

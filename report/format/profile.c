@@ -1,5 +1,6 @@
 #include "report/format/profile.h"
 
+#include "report/format/cxx_names.h"
 #include "report/format/fields.h"
 #include "report/format/names.h"
 
@@ -40,6 +41,29 @@ struct profile_row profile_row_read(struct pool *pool, const json_t *record)
 						      : pool_text(pool, "%zu", row.values[i]);
 	}
 	return row;
+}
+
+static const char *caller_text(struct pool *pool, const struct frame *frame)
+{
+	const char *name = plain_function_name(pool, frame->function);
+	if (*name && frame->line)
+		return pool_text(pool, "%s (%s)", name, frame_short_place(frame));
+	return or_else(name, frame_short_place(frame));
+}
+
+/* Callers are named too, since rows that share a locking helper differ only in those. */
+const char *profile_call_path(struct pool *pool, const struct stack *stack)
+{
+	enum { CALLERS_MOST = 2 };
+	const struct frame *site = stack_site(stack);
+	if (!site)
+		return "";
+	const char *path = frame_text(pool, site);
+	size_t callers = 0;
+	for (const struct frame *f = site + 1; f < stack->frames + stack->count; f++)
+		if (!f->library && callers++ < CALLERS_MOST)
+			path = pool_text(pool, "%s, from %s", path, caller_text(pool, f));
+	return path;
 }
 
 const char *profile_extent(struct pool *pool, size_t shown, size_t total)

@@ -15,5 +15,7 @@ struct profile_row {
 };
 
 struct profile_row profile_row_read(struct pool *pool, const json_t *record);
+/* "bank.c:41 in post_entry, from teller (bank.c:77)"; "" for an empty stack. */
+const char *profile_call_path(struct pool *pool, const struct stack *stack);
 /* "top 10 of 57 by total wait" */
 const char *profile_extent(struct pool *pool, size_t shown, size_t total);

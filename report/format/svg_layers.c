@@ -224,7 +224,7 @@ static void draw_edge(const struct layout *layout, const struct edge *edge,
 		if (i < route->length)
 			fprintf(canvas->out, "h%d", NODE_WIDTH);
 		if (i == (reversed ? route->length : 1))
-			label = (struct point){middle, (at.y + y) / 2};
+			label = (struct point){middle, (at.y + y + offset) / 2};
 		at = (struct point){at.x + layout->gap + NODE_WIDTH, y};
 	}
 	svg_edge_close(canvas, layout->graph, edge);

@@ -5,7 +5,7 @@
 #include "report/format/summary.h"
 #include "report/format/writers.h"
 
-enum { PROFILE_ROWS_MOST = 20, CELL_WIDTH = 10, CALLERS_MOST = 2 };
+enum { PROFILE_ROWS_MOST = 20, CELL_WIDTH = 10 };
 
 void text_write_escaped(FILE *out, const char *text)
 {
@@ -29,18 +29,12 @@ void text_write_notice(FILE *out, const json_t *notice, const struct format_styl
 	pool_free(&pool);
 }
 
-/* Callers are named too, since rows that share a locking helper differ only in those. */
 static void print_call_path(const struct terminal *terminal, const struct stack *stack)
 {
-	const struct frame *site = stack_site(stack);
-	if (!site)
+	if (stack->count == 0)
 		return;
 	fprintf(terminal->out, "      %s ", stack->label);
-	paint(terminal, CYAN, "%s", frame_text(terminal->pool, site));
-	size_t callers = 0;
-	for (const struct frame *f = site + 1; f < stack->frames + stack->count; f++)
-		if (!f->library && callers++ < CALLERS_MOST)
-			fprintf(terminal->out, ", from %s", frame_text(terminal->pool, f));
+	paint(terminal, CYAN, "%s", profile_call_path(terminal->pool, stack));
 	fputc('\n', terminal->out);
 }
 

@@ -35,6 +35,15 @@ Test(dot, a_wait_for_several_holders_is_one_arrow)
 	cr_expect_eq(occurrences(dot, "held by"), 2);
 }
 
+Test(dot, a_queued_writer_is_not_called_a_holder)
+{
+	const char *dot =
+		rendered("dot", document("{'findings':[{'threads':[{},{}],'locks':[{}],'steps':["
+					 "{'relation':'wait','thread':0,'lock':0,'holder':1},"
+					 "{'relation':'wait','thread':1,'lock':0,'holder':0}]}]}"));
+	EXPECT_HAS(dot, "1. blocked by");
+}
+
 Test(dot, has_the_whole_hierarchy_with_each_pair_once)
 {
 	json_t *results = document("{}");

@@ -80,7 +80,7 @@ Test(text, profile_is_a_table_of_the_top)
 	EXPECT_HAS(text, "      wait  max wait      hold  max hold  acquired    waited  lock\n"
 			 "    1.25 s   1.00 ms   45.6 us    870 ns      5000        40"
 			 "  mutex ledger_lock\n");
-	EXPECT_HAS(text, "taken at /src/bank.c:41 in post_entry, from /src/bank.c:77 in teller\n");
+	EXPECT_HAS(text, "taken at /src/bank.c:41 in post_entry, from teller (bank.c:77)\n");
 	EXPECT_HAS(text, "longest wait was for the holder at /src/bank.c:58 in audit\n");
 	EXPECT_HAS(text, "mutex table+0x40 and other locks\n");
 
