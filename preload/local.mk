@@ -36,6 +36,7 @@ PRELOAD_FILES = \
 	preload/track/stack.c preload/track/stack.h \
 	preload/track/stack_memory.c preload/track/stack_memory.h \
 	preload/track/thread.c preload/track/thread.h \
+	preload/track/trampoline.c preload/track/trampoline.h \
 	preload/track/unwind.c preload/track/unwind.h \
 	preload/track/wait.c preload/track/wait.h \
 	preload/check/abandoned.c preload/check/abandoned.h \

@@ -2,26 +2,39 @@
 
 #include "preload/check/abandoned.h"
 
+#include <string.h>
+
 static bool is_at_fault(const struct claim *held)
 {
 	return !(held->lock.traits & TRAIT_OWNERLESS) &&
 	       !(lock_flags(&held->lock) & (NODE_EXEMPT | NODE_HANDED_OFF));
 }
 
+/* HotSpot's last safepoint never ends: its thread exits holding the lock that keeps the rest still.
+ */
+static bool is_known_to_be_deliberate(const struct claim *held)
+{
+	const struct stack *stack = stack_get(held->stack);
+	module_id module = stack->depth ? frame_module(stack->frames[0]) : 0;
+	return module && strstr(module_get(module)->path, "/libjvm.so");
+}
+
 static void report(struct thread *self)
 {
 	struct bug_parts bug = {0};
-	bool all_robust = true;
+	bool all_robust = true, harmless = true;
 	FOR_EACH_HELD (entry, &self->held) {
 		if (is_at_fault(&entry->claim)) {
 			bug_add(&bug, entry->claim.stack, 0);
-			all_robust &= !!(entry->claim.lock.traits & TRAIT_ROBUST);
+			bool robust = entry->claim.lock.traits & TRAIT_ROBUST;
+			all_robust &= robust;
+			harmless &= robust || is_known_to_be_deliberate(&entry->claim);
 		}
 	}
 	if (!bug.count)
 		return;
 	struct finding *finding = finding_open(
-		KIND_EXIT_WHILE_LOCKED, all_robust ? SEVERITY_NOTE : SEVERITY_WARNING, bug.sum,
+		KIND_EXIT_WHILE_LOCKED, harmless ? SEVERITY_NOTE : SEVERITY_WARNING, bug.sum,
 		"Release the lock on every path out of the thread; pthread_cleanup_push covers "
 		"cancellation.");
 	if (!finding)

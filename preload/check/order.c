@@ -4,8 +4,7 @@
 #include "preload/check/inversion.h"
 #include "preload/runtime/start.h"
 #include "preload/runtime/state_lock.h"
-#include "preload/track/identity.h"
-#include "preload/track/mark.h"
+#include "preload/track/fast.h"
 #include "preload/track/profile.h"
 
 /* An acquisition makes an edge from every held lock, with the others as its gates. Under more than
@@ -67,19 +66,6 @@ static bool is_unordered(node_id id, bool as_source)
 {
 	return node_get(id)->flags &
 	       (NODE_EXEMPT | NODE_UNORDERED | (as_source ? NODE_HANDED_OFF : 0));
-}
-
-/* The commonest new order by far: one lock under one other. */
-static bool single_edge_is_known(const struct claim *held, const struct claim *wanted)
-{
-	node_id from = held->manner & CLAIM_READ ? 0 : node_peek(&held->lock);
-	if (!from)
-		return false;
-	struct first_edge first = mark_first_edge(&wanted->lock);
-	if (first.node == from && first.life == node_get(from)->life)
-		return true;
-	node_id to = node_peek(&wanted->lock);
-	return to && order_graph_has_plain(&lock_graph, from, to);
 }
 
 static bool edges_are_known(const struct thread *self, const struct sources *sources,
@@ -180,8 +166,7 @@ void order_check(struct thread *self, const struct claim *claim)
 	if (held_count(held) == 0 || *known == order)
 		return;
 	/* A try cannot wait, so it makes no edge. */
-	if (claim->manner & CLAIM_TRY ||
-	    (held->top == held->base + 1 && single_edge_is_known(&held->base->claim, claim)) ||
+	if (claim->manner & CLAIM_TRY || fast_single_edge_is_known(self, &claim->lock) ||
 	    add_edges(self, claim))
 		held->top->known_order = *known = order;
 }

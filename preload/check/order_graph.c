@@ -19,7 +19,7 @@ static void end_change(struct vertex *vertex)
 struct in_edge *vertex_in_slots(struct vertex *vertex, uint32_t *count)
 {
 	*count = vertex->in_bits ? 1U << vertex->in_bits : COUNT_OF(vertex->few);
-	return vertex->in_bits ? vertex->table : vertex->few;
+	return vertex->in_bits ? vertex->table->slots : vertex->few;
 }
 
 /* The slot that holds `from`, or else the one that would; NULL if two in place are taken. */
@@ -32,15 +32,25 @@ static struct in_edge *in_slot(struct vertex *vertex, uint32_t from)
 		return &few[0];
 	}
 	uint32_t at = in_edge_home(from, vertex->in_bits), mask = (1U << vertex->in_bits) - 1;
-	while (vertex->table[at].from && vertex->table[at].from != from)
+	while (vertex->table->slots[at].from && vertex->table->slots[at].from != from)
 		at = (at + 1) & mask;
-	return &vertex->table[at];
+	return &vertex->table->slots[at];
+}
+
+static void set_plain_bit(struct vertex *vertex, uint32_t from, bool plain)
+{
+	if (!vertex->in_bits || !in_table_has_bit(vertex->in_bits, from))
+		return;
+	uint8_t *byte = &vertex->table->plain[from / 8];
+	*byte = (uint8_t)((*byte & ~(1U << from % 8)) | (unsigned)plain << from % 8);
 }
 
 static void free_in_table(struct vertex *vertex)
 {
-	if (vertex->in_bits)
-		arena_give(vertex->table, sizeof *vertex->table << vertex->in_bits);
+	if (vertex->in_bits) {
+		arena_give(vertex->table->slots, sizeof(struct in_edge) << vertex->in_bits);
+		arena_give(vertex->table, in_table_head_size(vertex->in_bits));
+	}
 	vertex->in_bits = 0;
 	memset(vertex->few, 0, sizeof vertex->few);
 }
@@ -51,14 +61,20 @@ static bool make_in_room(struct vertex *vertex)
 			    : !vertex->few[0].from || !vertex->few[1].from)
 		return true;
 	struct vertex larger = {.in_bits = vertex->in_bits ? vertex->in_bits + 1 : 2};
-	larger.table = arena_take(sizeof *larger.table << larger.in_bits);
+	larger.table = arena_take(in_table_head_size(larger.in_bits));
 	if (!larger.table)
 		return false;
+	larger.table->slots = arena_take(sizeof(struct in_edge) << larger.in_bits);
+	if (!larger.table->slots) {
+		free_in_table(&larger);
+		return false;
+	}
 	uint32_t count;
 	for (const struct in_edge *old = vertex_in_slots(vertex, &count); count > 0;
 	     count--, old++) {
 		if (old->from) {
 			*in_slot(&larger, old->from) = *old;
+			set_plain_bit(&larger, old->from, old->edge & IN_EDGE_PLAIN);
 			larger.in_count++;
 		}
 	}
@@ -73,14 +89,15 @@ static void remove_in_edge(struct vertex *vertex, uint32_t from)
 {
 	struct in_edge *slot = in_slot(vertex, from);
 	*slot = (struct in_edge){0};
+	set_plain_bit(vertex, from, false);
 	if (!vertex->in_bits)
 		return;
 	/* The entries after it may have passed this slot on the way to theirs. */
 	uint32_t mask = (1U << vertex->in_bits) - 1;
-	for (uint32_t at = (uint32_t)(slot - vertex->table);
-	     vertex->table[at = (at + 1) & mask].from;) {
-		struct in_edge moved = vertex->table[at];
-		vertex->table[at] = (struct in_edge){0};
+	for (uint32_t at = (uint32_t)(slot - vertex->table->slots);
+	     vertex->table->slots[at = (at + 1) & mask].from;) {
+		struct in_edge moved = vertex->table->slots[at];
+		vertex->table->slots[at] = (struct in_edge){0};
 		*in_slot(vertex, moved.from) = moved;
 	}
 	if (--vertex->in_count == 0)
@@ -295,8 +312,10 @@ uint32_t order_graph_add(struct order_graph *graph, uint32_t from, uint32_t to,
 		first ? add_ordering(graph, first, ordering) : add_edge(graph, from, to, ordering);
 	if (id) {
 		const struct ordering *kept = &edge_get(graph, id)->ordering;
-		if (!(kept->flags & MODE_FLAGS) && !kept->gate_count)
+		if (!(kept->flags & MODE_FLAGS) && !kept->gate_count) {
 			in_slot(target, from)->edge |= IN_EDGE_PLAIN;
+			set_plain_bit(target, from, true);
+		}
 		if (!ordering_has_gate_hash(kept, target->common_gate))
 			target->common_gate = 0;
 	}

@@ -51,6 +51,25 @@ struct in_edge {
 };
 #define IN_EDGE_PLAIN (UINT32_C(1) << 31)
 
+/* The edges that lead to a vertex with more than two. Beside the hash table is a bit for each of
+ * the lowest vertex numbers, set if the edge from it is plain: in a dense graph those bits stay in
+ * the cache, and the table does not. */
+struct in_table {
+	struct in_edge *slots;
+	uint8_t plain[];
+};
+
+/* The head has a byte for each slot. */
+INLINE size_t in_table_head_size(unsigned bits)
+{
+	return (size_t)1 << (bits < 4 ? 4 : bits);
+}
+
+INLINE bool in_table_has_bit(unsigned bits, uint32_t from)
+{
+	return from / 8 < in_table_head_size(bits) - sizeof(struct in_table);
+}
+
 struct vertex {
 	uint32_t first_out;
 	uint32_t visit; /* scratch for searches */
@@ -60,7 +79,7 @@ struct vertex {
 	union {
 		struct in_edge few[2];
 		struct {
-			struct in_edge *table;
+			struct in_table *table;
 			uint32_t in_count;
 		};
 	};
@@ -123,8 +142,9 @@ INLINE uint32_t vertex_in_edge(const struct vertex *to, uint32_t from, uint16_t 
 		return LOAD(to->few[0].from) == from   ? LOAD(to->few[0].edge)
 		       : LOAD(to->few[1].from) == from ? LOAD(to->few[1].edge)
 						       : 0;
-	const struct in_edge *table = LOAD(to->table);
-	return vertex_unchanged(to, sequence) ? in_edge_search(table, bits, from) : 0;
+	const struct in_table *table = LOAD(to->table);
+	const struct in_edge *slots = vertex_unchanged(to, sequence) ? LOAD(table->slots) : NULL;
+	return slots && vertex_unchanged(to, sequence) ? in_edge_search(slots, bits, from) : 0;
 }
 
 /* order_graph_covers for any ordering whose held lock is held exclusively, in the usual case. */
@@ -132,8 +152,14 @@ INLINE bool order_graph_has_plain(const struct order_graph *graph, uint32_t from
 {
 	const struct vertex *vertex = vertex_get(graph, to);
 	uint16_t sequence = __atomic_load_n(&vertex->sequence, __ATOMIC_ACQUIRE);
-	return !(sequence & 1) && vertex_in_edge(vertex, from, sequence) & IN_EDGE_PLAIN &&
-	       vertex_unchanged(vertex, sequence);
+	unsigned bits = LOAD(vertex->in_bits);
+	const struct in_table *table = LOAD(vertex->table);
+	if (sequence & 1 || !vertex_unchanged(vertex, sequence))
+		return false;
+	bool plain = bits && in_table_has_bit(bits, from)
+			     ? LOAD(table->plain[from / 8]) >> from % 8 & 1
+			     : vertex_in_edge(vertex, from, sequence) >= IN_EDGE_PLAIN;
+	return plain && vertex_unchanged(vertex, sequence);
 }
 
 /* Whether the edge has an ordering that can deadlock wherever this one can. Beside a writer it may

@@ -7,11 +7,13 @@
 #include "preload/runtime/start.h"
 #include "preload/track/signals.h"
 
+#include <errno.h>
 #include <limits.h>
 
 static struct {
 	_Alignas(64) _Atomic uint32_t parked;
 	_Atomic uint32_t watchers, lingerers;
+	_Atomic uint32_t stirs; /* counts the threads that unpark while somebody lingers */
 } counts;
 
 /* The last standstill that was judged, so that it is judged once. */
@@ -35,8 +37,10 @@ void standstill_unpark(bool watches)
 	counts.parked--;
 	if (watches)
 		counts.watchers--;
-	if (counts.lingerers)
-		futex_wake(&counts.parked, INT_MAX);
+	if (counts.lingerers) {
+		counts.stirs++;
+		futex_wake(&counts.stirs, INT_MAX);
+	}
 }
 
 static bool take_watch(void)
@@ -69,35 +73,32 @@ bool standstill_others_are_parked(const struct thread *self)
 	return counts.parked + !self->wait.parked >= live_threads && all_threads_are_known(self);
 }
 
-void standstill_linger(void)
+/* True if it ended because another thread stirred. */
+static bool keep_watch(struct thread *self, uint32_t stirs)
 {
-	if (!all_are_parked() || counts.watchers || !take_watch())
-		return;
-	struct thread *self = gate_enter();
-	bool ending = self && self->card.ended;
-	if (ending) {
-		wait_prepare(self, WAIT_SLEEP, &(struct claim){0});
-		wait_publish(self);
-	}
-	if (self)
-		gate_leave();
-	counts.lingerers++;
-	for (int64_t slice = FIRST_SLICE; self;) {
-		uint32_t parked = counts.parked;
-		int64_t began = clock_now(CLOCK_MONOTONIC);
-		if (all_are_parked())
-			futex_sleep(&counts.parked, parked, slice);
-		if (!all_are_parked() || clock_now(CLOCK_MONOTONIC) - began < slice)
-			break;
+	for (int64_t slice = FIRST_SLICE;;) {
+		long slept = futex_sleep(&counts.stirs, stirs, slice);
+		if (counts.stirs != stirs)
+			return true;
+		if (slept != -ETIMEDOUT)
+			continue;
 		slice = wait_tick();
 		if (!self->wait.standstill.signature)
-			break;
+			return false;
 	}
-	counts.lingerers--;
-	counts.watchers--;
-	if (ending && gate_enter()) {
-		wait_end(self);
-		gate_leave();
+}
+
+void standstill_linger(bool (*is_awaited)(void *), void *context)
+{
+	bool again = true;
+	while (again && all_are_parked() && !counts.watchers && take_watch()) {
+		/* In this order, whatever changes after the two questions is a stir. */
+		counts.lingerers++;
+		uint32_t stirs = counts.stirs;
+		again = !all_are_parked() ||
+			(!(is_awaited && is_awaited(context)) && keep_watch(gate.self, stirs));
+		counts.lingerers--;
+		counts.watchers--;
 	}
 }
 

@@ -20,8 +20,10 @@ static bool rwlock_layout_is_known(void)
 {
 	pthread_rwlock_t rwlock = PTHREAD_RWLOCK_INITIALIZER;
 	*rwlock_mark(&rwlock) = 1;
+	real.pthread_rwlock_tryrdlock(&rwlock);
+	bool read = rwlock_count_reader(&rwlock, -1) && !rwlock.__data.__readers;
 	real.pthread_rwlock_trywrlock(&rwlock);
-	bool held = rwlock_is_held(&rwlock) && rwlock_writer(&rwlock) > 0;
+	bool held = read && rwlock_is_held(&rwlock) && rwlock_writer(&rwlock) > 0;
 	real.pthread_rwlock_unlock(&rwlock);
 	return held && !rwlock_is_held(&rwlock) && *rwlock_mark(&rwlock) == 1;
 }

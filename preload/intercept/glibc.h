@@ -53,6 +53,7 @@ INLINE volatile uint64_t *mutex_mark(pthread_mutex_t *mutex)
 }
 
 enum { RWLOCK_WRITE_LOCKED = 2, RWLOCK_ONE_READER = 8 };
+#define RWLOCK_OVERFLOW (UINT32_C(1) << 31)
 
 INLINE volatile uint64_t *rwlock_mark(pthread_rwlock_t *rwlock)
 {
@@ -68,6 +69,16 @@ INLINE bool rwlock_is_held(const pthread_rwlock_t *rwlock)
 {
 	uint32_t word = LOAD(rwlock->__data.__readers);
 	return word & RWLOCK_WRITE_LOCKED || word >= RWLOCK_ONE_READER;
+}
+
+/* Adds a reader, or with -1 removes one, as glibc would while no writer holds or wants the lock. */
+INLINE bool rwlock_count_reader(pthread_rwlock_t *rwlock, int change)
+{
+	uint32_t word = LOAD(rwlock->__data.__readers);
+	uint32_t changed = word + (uint32_t)(change * RWLOCK_ONE_READER);
+	return !(changed & (RWLOCK_OVERFLOW | (RWLOCK_ONE_READER - 1))) &&
+	       __atomic_compare_exchange_n(&rwlock->__data.__readers, &word, changed, false,
+					   __ATOMIC_ACQ_REL, __ATOMIC_RELAXED);
 }
 
 INLINE bool rwlock_prefers_writers(const pthread_rwlock_t *rwlock)

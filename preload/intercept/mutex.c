@@ -23,7 +23,7 @@ struct lock mutex_as_lock(pthread_mutex_t *mutex, enum lock_type type)
 	if (kind & MUTEX_SHARED)
 		traits |=
 			TRAIT_UNMARKED | (kind & MUTEX_ROBUST ? TRAIT_MAYBE_SHARED : TRAIT_SHARED);
-	if (kind & MUTEX_INHERITS)
+	if (kind & (MUTEX_INHERITS | MUTEX_PROTECTS))
 		traits |= TRAIT_KERNEL_WAITS;
 	return (struct lock){.address = mutex, .type = (uint16_t)type, .traits = (uint16_t)traits};
 }
@@ -64,16 +64,17 @@ static bool needs_no_tracking(struct attempt *attempt, pthread_mutex_t *mutex)
 }
 
 /* Takes the mutex if it is free, with the same effects as a lock call; else EBUSY. A real trylock
- * would leave an unrecoverable robust mutex locked, and change priorities twice. */
+ * would leave an unrecoverable robust mutex locked. */
 static int lock_if_free(pthread_mutex_t *mutex, struct deadline deadline)
 {
 	static const struct timespec past;
-	if (deadline_is_bad(deadline) && deadline.clock != CLOCK_REALTIME &&
-	    deadline.clock != CLOCK_MONOTONIC)
+	if (deadline.clock != CLOCK_REALTIME && deadline.clock != CLOCK_MONOTONIC)
 		return EINVAL;
-	if (!(mutex_kind(mutex) & (MUTEX_ROBUST | MUTEX_PROTECTS)))
-		return real.pthread_mutex_trylock(mutex);
-	int error = mutex_is_held(mutex) ? EBUSY : real.pthread_mutex_timedlock(mutex, &past);
+	int kind = mutex_kind(mutex);
+	if (kind & (MUTEX_ROBUST | MUTEX_PROTECTS) && mutex_is_held(mutex))
+		return EBUSY;
+	int error = kind & MUTEX_ROBUST ? real.pthread_mutex_timedlock(mutex, &past)
+					: real.pthread_mutex_trylock(mutex);
 	return error == ETIMEDOUT ? EBUSY : error;
 }
 
@@ -91,7 +92,9 @@ int mutex_lock(pthread_mutex_t *mutex, enum lock_type type, struct deadline dead
 		/* Kernels before 5.14 time priority inheritance by the real-time clock only. */
 		if (!deadline.time && mutex_kind(mutex) & MUTEX_INHERITS)
 			deadline.clock = CLOCK_REALTIME;
-		error = deadline_is_bad(deadline)
+		/* glibc leaves a thread at the ceiling of a priority-protect mutex that times out.
+		 */
+		error = deadline_is_bad(deadline) || mutex_kind(mutex) & MUTEX_PROTECTS
 				? real_lock(mutex, deadline)
 				: deadline_wait(lock_until, mutex, deadline, FIRST_SLICE);
 	}

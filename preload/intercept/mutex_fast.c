@@ -36,6 +36,30 @@ static NOINLINE int finish_taken(pthread_mutex_t *mutex, stack_id stack, uint32_
 	return gate_leave_fast(0);
 }
 
+INLINE struct claim claim_of(pthread_mutex_t *mutex, int kind, stack_id stack, uint32_t manner)
+{
+	const volatile uint64_t *words = mutex_mark(mutex);
+	return (struct claim){
+		{mutex, mark_key(words[0], mutex), words[1], LOCK_MUTEX, traits_of(kind)},
+		stack,
+		manner};
+}
+
+/* For programs with more orders than the thread's own tables hold. */
+static NOINLINE int finish_marked(pthread_mutex_t *mutex, stack_id stack, uint32_t manner)
+{
+	struct thread *self = gate.self;
+	struct claim claim = claim_of(mutex, mutex_kind(mutex), stack, manner);
+	if (!fast_exposure_is_known(self, claim.lock.key) ||
+	    !fast_single_edge_is_known(self, &claim.lock))
+		return finish_taken(mutex, stack, manner);
+	self->crowded_chain = self->held.chain;
+	uint64_t order = order_hash(self->held.chain, claim.lock.key, manner);
+	self->held.top->known_order = *thread_known_order(self, order) = order;
+	held_push_fast(&self->held, claim);
+	return gate_leave_fast(0);
+}
+
 static NOINLINE int lock_slowly(pthread_mutex_t *mutex, uint32_t manner, uintptr_t pc, uintptr_t sp,
 				uintptr_t fp)
 {
@@ -44,8 +68,41 @@ static NOINLINE int lock_slowly(pthread_mutex_t *mutex, uint32_t manner, uintptr
 		      : mutex_lock(mutex, LOCK_MUTEX, NO_DEADLINE, caller);
 }
 
+INLINE int note_taken(struct thread *self, pthread_mutex_t *mutex, int kind, stack_id stack,
+		      uint32_t manner)
+{
+	STORE(mutex->__data.__owner, self->card.tid);
+	mutex->__data.__nusers++;
+	if ((kind & MUTEX_TYPE) == PTHREAD_MUTEX_RECURSIVE)
+		mutex->__data.__count = 1;
+	if (UNLIKELY(!*mutex_mark(mutex)))
+		return finish_taken(mutex, stack, manner);
+	if (UNLIKELY(!fast_acquired(self, claim_of(mutex, kind, stack, manner))))
+		return finish_marked(mutex, stack, manner);
+	return gate_leave_fast(0);
+}
+
+/* Most waits end within a microsecond or two, which is less than it costs to publish one. */
+static NOINLINE int lock_contended(pthread_mutex_t *mutex, uintptr_t pc, uintptr_t sp, uintptr_t fp,
+				   stack_id stack)
+{
+	enum { FIRST_PAUSES = 8, PAUSES_MOST = 32 };
+	for (int pauses = FIRST_PAUSES; pauses <= PAUSES_MOST; pauses *= 2) {
+		for (int i = 0; i < pauses; i++)
+			spin_pause();
+		if (!mutex_word(mutex) && take_if_free(mutex))
+			return note_taken(gate.self, mutex, mutex_kind(mutex), stack, 0);
+	}
+	gate.bits = 0;
+	return lock_slowly(mutex, 0, pc, sp, fp);
+}
+
 INLINE int lock_quickly(pthread_mutex_t *mutex, uint32_t manner, struct caller caller)
 {
+	/* Asking to write spares a second trip for a line that another core has. The mark is often
+	 * in the next line, and is read only after the atomic. */
+	prefetch_to_write(mutex);
+	__builtin_prefetch((const char *)(mutex + 1) - 1);
 	int kind = mutex_kind(mutex);
 	if (UNLIKELY(!mutex_is_ordinary(kind) || gate.bits))
 		return lock_slowly(mutex, manner, caller.pc, caller.sp, caller.fp);
@@ -57,24 +114,17 @@ INLINE int lock_quickly(pthread_mutex_t *mutex, uint32_t manner, struct caller c
 		return 0;
 	}
 	gate_enter_fast();
+	if (UNLIKELY(self->held.chain == self->crowded_chain))
+		node_prefetch(mutex);
 	const struct remembered_stack *known = stack_recall(&self->stacks, caller);
 	if (UNLIKELY(!known || !take_if_free(mutex))) {
+		if (known && !manner)
+			return lock_contended(mutex, caller.pc, caller.sp, caller.fp, known->stack);
 		/* A signal that came meanwhile runs when the slow path leaves. */
 		gate.bits = 0;
 		return lock_slowly(mutex, manner, caller.pc, caller.sp, caller.fp);
 	}
-	STORE(mutex->__data.__owner, self->card.tid);
-	mutex->__data.__nusers++;
-	if (recursive)
-		mutex->__data.__count = 1;
-	const volatile uint64_t *words = mutex_mark(mutex);
-	uint64_t mark = words[0];
-	struct claim claim = {{mutex, mark_key(mark, mutex), words[1], LOCK_MUTEX, traits_of(kind)},
-			      known->stack,
-			      manner};
-	if (UNLIKELY(!mark || !fast_acquired(self, claim)))
-		return finish_taken(mutex, known->stack, manner);
-	return gate_leave_fast(0);
+	return note_taken(self, mutex, kind, known->stack, manner);
 }
 
 EXPORT int pthread_mutex_lock(pthread_mutex_t *mutex)

@@ -40,17 +40,15 @@ static int real_lock(pthread_rwlock_t *rwlock, uint32_t manner, struct deadline 
 		       : real.pthread_rwlock_clockwrlock(rwlock, deadline.clock, deadline.time);
 }
 
+/* Inside the checker. */
 static bool has_waiting_writer(pthread_rwlock_t *rwlock)
 {
 	bool found = false;
-	if (!sliced_writers || !rwlock_prefers_writers(rwlock) || !gate_enter())
+	if (!sliced_writers || !rwlock_prefers_writers(rwlock) || !state_lock())
 		return false;
-	if (state_lock()) {
-		FOR_EACH_THREAD (thread)
-			found |= LOAD(thread->awaited_rwlock) == rwlock;
-		state_unlock();
-	}
-	gate_leave();
+	FOR_EACH_THREAD (thread)
+		found |= LOAD(thread->awaited_rwlock) == rwlock;
+	state_unlock();
 	return found;
 }
 
@@ -60,8 +58,12 @@ static int read_until(void *rwlock, clockid_t clock, const struct timespec *unti
 {
 	for (;;) {
 		int error = real.pthread_rwlock_clockrdlock(rwlock, clock, until);
-		if (error || !has_waiting_writer(rwlock))
+		if (error || !sliced_writers || !gate_enter())
 			return error;
+		bool yields = has_waiting_writer(rwlock);
+		gate_leave();
+		if (!yields)
+			return 0;
 		real.pthread_rwlock_unlock(rwlock);
 		if (clock_now(clock) >= nanoseconds_of(until))
 			return ETIMEDOUT;
@@ -116,9 +118,11 @@ static NOINLINE int lock_slowly(pthread_rwlock_t *rwlock, uint32_t manner, struc
 		__atomic_compare_exchange_n(rwlock_mark(rwlock), &destroyed, 0, false,
 					    __ATOMIC_RELAXED, __ATOMIC_RELAXED);
 	}
-	bool yields = manner & CLAIM_READ && sliced_writers && rwlock_prefers_writers(rwlock) &&
-		      !(manner & CLAIM_TRY);
-	int error = deadline_is_bad(deadline) ? EINVAL : yields ? EBUSY : real_try(rwlock, manner);
+	int error = deadline_is_bad(deadline) ? EINVAL : real_try(rwlock, manner);
+	if (!error && manner & CLAIM_READ && has_waiting_writer(rwlock)) {
+		real.pthread_rwlock_unlock(rwlock);
+		error = EBUSY;
+	}
 	if (error == EBUSY && !(manner & CLAIM_TRY)) {
 		if (manner & CLAIM_READ) {
 			attempt_block(&attempt);
@@ -137,22 +141,44 @@ static NOINLINE int finish_taken(pthread_rwlock_t *rwlock, stack_id stack, uint3
 	return gate_leave_fast(0);
 }
 
+INLINE int note_taken(pthread_rwlock_t *rwlock, stack_id stack, uint32_t manner)
+{
+	struct claim claim = {as_lock(rwlock), stack, manner};
+	claim.lock.key = mark_key(LOAD(*rwlock_mark(rwlock)), rwlock);
+	return LIKELY(fast_acquired(gate.self, claim)) ? gate_leave_fast(0)
+						       : finish_taken(rwlock, stack, manner);
+}
+
+static NOINLINE int lock_untimed(pthread_rwlock_t *rwlock, uint32_t manner, uintptr_t pc,
+				 uintptr_t sp, uintptr_t fp)
+{
+	return lock_slowly(rwlock, manner, NO_DEADLINE, (struct caller){pc, sp, fp});
+}
+
+/* Apart from lock_quickly, which then makes no call and saves no registers. */
+static NOINLINE int try_through_glibc(pthread_rwlock_t *rwlock, uint32_t manner, uintptr_t pc,
+				      uintptr_t sp, uintptr_t fp, stack_id stack)
+{
+	if (!(sliced_writers && rwlock_prefers_writers(rwlock)) && real_try(rwlock, manner) == 0)
+		return note_taken(rwlock, stack, manner);
+	gate.bits = 0;
+	return lock_untimed(rwlock, manner, pc, sp, fp);
+}
+
 INLINE int lock_quickly(pthread_rwlock_t *rwlock, uint32_t manner, struct caller caller)
 {
-	uint64_t mark = LOAD(*rwlock_mark(rwlock));
-	if (LIKELY(mark & 1 && !gate.bits && !(rwlock_prefers_writers(rwlock) && sliced_writers))) {
-		struct thread *self = gate_enter_fast();
-		const struct remembered_stack *known = stack_recall(&self->stacks, caller);
-		if (LIKELY(known && real_try(rwlock, manner) == 0)) {
-			struct claim claim = {as_lock(rwlock), known->stack, manner};
-			claim.lock.key = mark_key(mark, rwlock);
-			return LIKELY(fast_acquired(self, claim))
-				       ? gate_leave_fast(0)
-				       : finish_taken(rwlock, known->stack, manner);
-		}
+	if (LIKELY(LOAD(*rwlock_mark(rwlock)) & 1 && !gate.bits)) {
+		const struct remembered_stack *known =
+			stack_recall(&gate_enter_fast()->stacks, caller);
+		if (LIKELY(known && manner & CLAIM_READ && !sliced_writers &&
+			   rwlock_count_reader(rwlock, 1)))
+			return note_taken(rwlock, known->stack, manner);
+		if (known)
+			return try_through_glibc(rwlock, manner, caller.pc, caller.sp, caller.fp,
+						 known->stack);
 		gate.bits = 0;
 	}
-	return lock_slowly(rwlock, manner, NO_DEADLINE, caller);
+	return lock_untimed(rwlock, manner, caller.pc, caller.sp, caller.fp);
 }
 
 EXPORT int pthread_rwlock_rdlock(pthread_rwlock_t *rwlock)
@@ -201,8 +227,15 @@ EXPORT int pthread_rwlock_clockwrlock(pthread_rwlock_t *rwlock, clockid_t clock,
 	return lock_slowly(rwlock, 0, (struct deadline){clock, until}, CALLER);
 }
 
-static NOINLINE int unlock_slowly(pthread_rwlock_t *rwlock, struct caller caller)
+static NOINLINE int unlock_through_glibc(pthread_rwlock_t *rwlock)
 {
+	return gate_leave_fast(real.pthread_rwlock_unlock(rwlock));
+}
+
+static NOINLINE int unlock_slowly(pthread_rwlock_t *rwlock, uintptr_t pc, uintptr_t sp,
+				  uintptr_t fp)
+{
+	struct caller caller = {pc, sp, fp};
 	struct lock lock = as_lock(rwlock);
 	struct thread *self = gate_enter();
 	if (self && !event_released(self, rwlock)) {
@@ -226,12 +259,16 @@ EXPORT int pthread_rwlock_unlock(pthread_rwlock_t *rwlock)
 		struct thread *self = gate_enter_fast();
 		struct held *newest = fast_newest(self, rwlock);
 		if (LIKELY(newest && !newest->extra_reads && !LOAD(self->revoked.count))) {
-			held_pop_fast(&self->held, newest, newest->claim.manner);
-			return gate_leave_fast(real.pthread_rwlock_unlock(rwlock));
+			uint32_t manner = newest->claim.manner;
+			held_pop_fast(&self->held, newest, manner);
+			return manner & CLAIM_READ && rwlock_count_reader(rwlock, -1)
+				       ? gate_leave_fast(0)
+				       : unlock_through_glibc(rwlock);
 		}
 		gate.bits = 0;
 	}
-	return unlock_slowly(rwlock, CALLER);
+	struct caller caller = CALLER;
+	return unlock_slowly(rwlock, caller.pc, caller.sp, caller.fp);
 }
 OLD_NAME(pthread_rwlock_unlock);
 

@@ -4,6 +4,7 @@
 #include "preload/intercept/glibc.h"
 #include "preload/runtime/real.h"
 #include "preload/runtime/start.h"
+#include "preload/runtime/state_lock.h"
 #include "preload/track/signals.h"
 
 #include <errno.h>
@@ -11,29 +12,34 @@
 struct semaphore_call {
 	sem_t *semaphore;
 	struct deadline deadline;
-	bool watches;
+	bool names_clock, watches;
+	uint32_t interruptions;
 };
 
-/* Only libc's own signals can interrupt a watcher, and they would restart an untimed wait. */
-static int wait_until(void *semaphore, clockid_t clock, const struct timespec *until)
+/* The kernel restarts no timed wait, so this does what it would for the untimed one. */
+static int wait_until(void *context, clockid_t clock, const struct timespec *until)
 {
-	int saved = errno, error;
-	do
-		error = real.sem_clockwait(semaphore, clock, until) ? errno : 0;
-	while (error == EINTR && !LOAD(signals_handled));
+	const struct semaphore_call *call = context;
+	int saved = errno, error = EINTR;
+	while (error == EINTR && LOAD(gate.self->interruptions) == call->interruptions)
+		error = real.sem_clockwait(call->semaphore, clock, until) ? errno : 0;
 	errno = saved;
 	return error;
 }
 
 static int real_wait(void *context)
 {
-	const struct semaphore_call *call = context;
-	if (call->deadline.time)
+	struct semaphore_call *call = context;
+	if (call->names_clock)
 		return real.sem_clockwait(call->semaphore, call->deadline.clock,
 					  call->deadline.time);
+	if (call->deadline.time)
+		return real.sem_timedwait(call->semaphore, call->deadline.time);
 	if (!call->watches)
 		return real.sem_wait(call->semaphore);
-	int error = deadline_wait(wait_until, call->semaphore, NO_DEADLINE, wait_idle_slice());
+	pthread_testcancel();
+	call->interruptions = gate.self->interruptions;
+	int error = deadline_wait(wait_until, call, NO_DEADLINE, wait_idle_slice());
 	if (error)
 		errno = error;
 	return error ? -1 : 0;
@@ -47,12 +53,12 @@ static int semaphore_wait(struct semaphore_call call, struct caller caller)
 			    .traits = semaphore_is_shared(call.semaphore) ? TRAIT_SHARED : 0};
 	/* sem_post is for signal handlers too. */
 	bool endless = !call.deadline.time && !LOAD(signals_handled);
-	bool matters = endless || (gate.self && gate.self->held.top != gate.self->held.base);
+	bool holds_locks = gate.self && gate.self->held.top != gate.self->held.base;
 	int value = 0;
-	if (!matters || (sem_getvalue(call.semaphore, &value) == 0 && value > 0 && !endless) ||
+	if (!(endless || holds_locks) || (sem_getvalue(call.semaphore, &value) == 0 && value > 0) ||
 	    !blocking_begin(WAIT_EVENT, lock, endless, caller))
 		return real_wait(&call);
-	if (blocking_publish() && value <= 0 && gate_enter()) {
+	if (blocking_publish() && gate_enter()) {
 		call.watches = standstill_take_watch(gate.self);
 		gate_leave();
 	}
@@ -63,18 +69,36 @@ static int semaphore_wait(struct semaphore_call call, struct caller caller)
 
 EXPORT int sem_wait(sem_t *semaphore)
 {
-	return semaphore_wait((struct semaphore_call){semaphore, NO_DEADLINE, false}, CALLER);
+	return semaphore_wait((struct semaphore_call){semaphore, .deadline = NO_DEADLINE}, CALLER);
 }
 
 EXPORT int sem_timedwait(sem_t *semaphore, const struct timespec *until)
 {
-	return semaphore_wait((struct semaphore_call){semaphore, {CLOCK_REALTIME, until}, false},
-			      CALLER);
+	return semaphore_wait(
+		(struct semaphore_call){semaphore, .deadline = {CLOCK_REALTIME, until}}, CALLER);
 }
 
 EXPORT int sem_clockwait(sem_t *semaphore, clockid_t clock, const struct timespec *until)
 {
-	return semaphore_wait((struct semaphore_call){semaphore, {clock, until}, false}, CALLER);
+	return semaphore_wait(
+		(struct semaphore_call){semaphore, {clock, until}, .names_clock = true}, CALLER);
+}
+
+/* Threads publish their wait before they enter the barrier, so its own count may lag. */
+static bool barrier_is_full(void *barrier)
+{
+	uint32_t arrivals = 0;
+	if (!gate_enter())
+		return true;
+	bool counted = state_lock();
+	if (counted) {
+		FOR_EACH_THREAD (thread)
+			arrivals += wait_is_on(LOAD(thread->wait.sequence)) &&
+				    thread->wait.claim.lock.address == barrier;
+		state_unlock();
+	}
+	gate_leave();
+	return !counted || arrivals >= ((const struct barrier_inside *)barrier)->count;
 }
 
 EXPORT int pthread_barrier_wait(pthread_barrier_t *barrier)
@@ -86,8 +110,8 @@ EXPORT int pthread_barrier_wait(pthread_barrier_t *barrier)
 	if (!blocking_begin(WAIT_EVENT, lock, true, CALLER))
 		return real.pthread_barrier_wait(barrier);
 	/* A barrier has no timed wait, so the watch is kept before going in. */
-	if (blocking_publish() && inside->count && (LOAD(inside->entered) + 1) % inside->count != 0)
-		standstill_linger();
+	if (blocking_publish())
+		standstill_linger(barrier_is_full, barrier);
 	int result = real.pthread_barrier_wait(barrier);
 	blocking_end(false);
 	return result;

@@ -5,6 +5,7 @@
 #include "preload/track/thread.h"
 
 #include <errno.h>
+#include <sys/resource.h>
 
 pthread_cond_t *_Atomic sentinel_cond;
 
@@ -36,6 +37,14 @@ void sentinel_resign(void)
 	post.tid = 0;
 }
 
+/* How often the thread has gone to sleep, apart from going back to it after a signal handler. */
+static long sleeps(void)
+{
+	struct rusage usage = {0};
+	SYSTEM(getrusage, RUSAGE_THREAD, &usage);
+	return usage.ru_nvcsw - (long)gate.self->handlers_run;
+}
+
 int sentinel_wait(pthread_cond_t *cond, pthread_mutex_t *mutex)
 {
 	int32_t nobody = 0;
@@ -47,11 +56,14 @@ int sentinel_wait(pthread_cond_t *cond, pthread_mutex_t *mutex)
 	for (int64_t slice = wait_idle_slice();;) {
 		int64_t end = clock_now(CLOCK_MONOTONIC) + slice;
 		struct timespec until = timespec_of(end);
+		long sleeps_before = sleeps();
 		error = real.pthread_cond_clockwait(cond, mutex, CLOCK_MONOTONIC, &until);
 		if (error != ETIMEDOUT)
 			break;
 		error = 0;
-		if (post.signallers || post.last_signal >= end)
+		/* A second sleep was for the mutex, whose holder may have signalled without passing
+		 * the wrapper, as a library loaded with RTLD_DEEPBIND does. */
+		if (post.signallers || post.last_signal >= end || sleeps() - sleeps_before > 1)
 			break;
 		slice = wait_tick();
 		if (post.signallers || post.last_signal >= end)

@@ -22,13 +22,18 @@ struct birth *birth_begin(struct birth birth, struct caller caller)
 			*copy = birth;
 		state_unlock();
 	}
+	if (copy)
+		live_threads++;
 	gate_leave();
 	return copy;
 }
 
 void birth_cancel(struct birth *birth)
 {
-	if (!gate_enter())
+	/* A new thread is counted by its own record from here on. */
+	bool inside = gate_enter();
+	live_threads--;
+	if (!inside)
 		return;
 	if (state_lock()) {
 		arena_give(birth, sizeof *birth);

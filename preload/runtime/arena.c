@@ -6,6 +6,7 @@
 /* Sizes are rounded up to powers of two. From LARGE on, memory is mapped by itself and its pages
  * go back to the kernel when it is free. */
 enum { SMALLEST = 16, LARGE = 64 * 1024, BLOCK = 128 * 1024, CACHE_LINE = 64 };
+#define HUGE_PAGE ((size_t)2 << 20)
 
 static struct {
 	size_t budget, mapped;
@@ -87,11 +88,32 @@ void arena_give(void *memory, size_t size)
 	arena.free_lists[class] = memory;
 }
 
+/* A large pool is read at random, where a miss in the TLB costs as much as the one in the cache. */
+static void map_huge_run(struct pool *pool, uint32_t chunk, size_t chunk_size)
+{
+	size_t count = HUGE_PAGE / chunk_size;
+	if (HUGE_PAGE % chunk_size || chunk < count || chunk % count || !pool->end ||
+	    arena.mapped + 2 * HUGE_PAGE > arena.budget / 2)
+		return;
+	char *memory = system_map(2 * HUGE_PAGE);
+	if (!memory)
+		return;
+	size_t before = -(uintptr_t)memory % HUGE_PAGE;
+	SYSTEM(munmap, memory, before);
+	SYSTEM(munmap, memory + before + HUGE_PAGE, HUGE_PAGE - before);
+	SYSTEM(madvise, memory + before, HUGE_PAGE, MADV_HUGEPAGE);
+	arena.mapped += HUGE_PAGE;
+	for (size_t i = 0; i < count; i++)
+		pool->chunks[chunk + i] = memory + before + i * chunk_size;
+}
+
 bool pool_reach(struct pool *pool, uint32_t index, size_t size)
 {
 	uint32_t chunk = index >> POOL_CHUNK_BITS;
 	if (chunk >= POOL_CHUNKS)
 		return false;
+	if (!pool->chunks[chunk])
+		map_huge_run(pool, chunk, size << POOL_CHUNK_BITS);
 	if (!pool->chunks[chunk])
 		pool->chunks[chunk] = map_within(arena.budget / 4 * 3, size << POOL_CHUNK_BITS);
 	return pool->chunks[chunk] != NULL;

@@ -15,6 +15,9 @@ static void learn_name(struct thread_card *card)
 {
 	if (card->tid && !card->ended && !card->name[0])
 		proc_thread_name(card->pid, card->tid, card->name);
+	/* A thread that was never named has the program's name. */
+	if (strncmp(card->name, settings.program, sizeof card->name - 1) == 0)
+		card->name[0] = '\0';
 }
 
 static void write_records(struct parcel *parcel)

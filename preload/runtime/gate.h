@@ -15,7 +15,7 @@ enum gate_bits {
 	GATE_THOROUGH = 8, /* an option, or another wrapper of mutexes, needs to see every call */
 };
 
-enum gate_duties { DUTY_SEND = 1, DUTY_SIGNAL = 2 };
+enum gate_duties { DUTY_SEND = 1, DUTY_SIGNAL = 2, DUTY_CANCEL_TYPE = 4 };
 
 struct gate {
 	struct thread *self;
@@ -30,6 +30,8 @@ extern INTERNAL THREAD_LOCAL struct gate gate;
 /* The calling thread's record; NULL, and not inside, if this call is not to be watched. In either
  * case the library has started. */
 struct thread *gate_enter(void);
+/* Keeps asynchronous cancellation off until the thread leaves. */
+void gate_defer_cancellation(void);
 /* Does the duties, and returns `result` so that fast paths can end in a jump. */
 int gate_do_duties(int result);
 

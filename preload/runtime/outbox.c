@@ -48,6 +48,7 @@ static struct parcel *lay_out(char *memory, uint32_t steps, size_t record, size_
 
 static struct parcel *new_parcel(void)
 {
+	gate_defer_cancellation();
 	char *memory = system_map(PARCEL_BYTES(STEPS, RECORD_BYTES, TEXT_BYTES));
 	if (memory)
 		return lay_out(memory, STEPS, RECORD_BYTES, TEXT_BYTES);

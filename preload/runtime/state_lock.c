@@ -1,6 +1,6 @@
 #include "preload/runtime/state_lock.h"
 
-#include "preload/runtime/system.h"
+#include "preload/runtime/gate.h"
 
 #include <errno.h>
 
@@ -12,6 +12,8 @@ static struct {
 	_Atomic bool lent, overdue;
 } state;
 
+static THREAD_LOCAL bool held_here;
+
 static bool try_lock(void)
 {
 	uint32_t expected = FREE;
@@ -19,7 +21,7 @@ static bool try_lock(void)
 						       memory_order_acquire, memory_order_relaxed);
 }
 
-bool state_lock(void)
+static bool wait_for_lock(void)
 {
 	for (int spin = 0; spin < SPINS; spin++) {
 		if (atomic_load_explicit(&state.word, memory_order_relaxed) == FREE && try_lock())
@@ -35,8 +37,21 @@ bool state_lock(void)
 	return true;
 }
 
+bool state_lock(void)
+{
+	gate_defer_cancellation();
+	return held_here = wait_for_lock();
+}
+
+void state_lock_drop_if_held(void)
+{
+	if (held_here)
+		state_unlock();
+}
+
 void state_unlock(void)
 {
+	held_here = false;
 	atomic_store_explicit(&state.lent, false, memory_order_relaxed);
 	if (atomic_exchange_explicit(&state.word, FREE, memory_order_release) == AWAITED)
 		futex_wake(&state.word, 1);

@@ -9,5 +9,7 @@
  * be this thread. The caller then skips its update, as it does when memory has run out. */
 bool state_lock(void) __attribute__((warn_unused_result));
 void state_unlock(void);
+/* For a thread that has jumped out of the checker. */
+void state_lock_drop_if_held(void);
 /* Tells waiters that the holder is about to fork, so that the child finds the tables whole. */
 void state_lock_lend_to_fork(void);

@@ -87,6 +87,15 @@ static inline void spin_pause(void)
 #endif
 }
 
+INLINE void prefetch_to_write(const void *address)
+{
+#if defined __x86_64__
+	__asm__("prefetchw %0" : : "m"(*(const char *)address));
+#else
+	__builtin_prefetch(address, 1);
+#endif
+}
+
 int64_t clock_now(clockid_t clock);
 void system_sleep(int64_t nanoseconds);
 long futex_sleep(const volatile void *word, uint32_t expected, int64_t nanoseconds);

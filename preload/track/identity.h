@@ -71,9 +71,10 @@ INLINE struct node *node_get(node_id id)
 
 INLINE uint32_t node_bucket(const volatile void *address, uint32_t mask)
 {
-	/* Keeps the locks of an array near each other in the table. */
-	uintptr_t bits = (uintptr_t)address >> 2;
-	return (uint32_t)((bits >> 3) + ((bits & 7) << 13) + (bits >> 22) * 0x9e3779b1U) & mask;
+	/* The high bits of this product spread the locks of an array evenly, whatever its stride.
+	 */
+	uint64_t hash = (uintptr_t)address * UINT64_C(0x9e3779b97f4a7c15) >> 32;
+	return (uint32_t)(hash * (mask + UINT64_C(1)) >> 32);
 }
 
 /* Needs no lock, but then may miss a node while another thread changes the table. */
@@ -91,6 +92,16 @@ INLINE node_id node_peek_address(const volatile void *address)
 		id = LOAD(node->next);
 	}
 	return 0;
+}
+
+/* Starts fetching the node, so that the wait for it overlaps the wait for the lock's own line.
+ * There must be a table. */
+INLINE void node_prefetch(const volatile void *address)
+{
+	uint32_t mask = __atomic_load_n(&node_table.mask, __ATOMIC_ACQUIRE);
+	node_id id = LOAD(LOAD(node_table.buckets)[node_bucket(address, mask)]);
+	if (pool_has(&lock_graph.vertices, id))
+		__builtin_prefetch(node_get(id));
 }
 
 INLINE node_id node_peek(const struct lock *lock)

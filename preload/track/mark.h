@@ -42,6 +42,17 @@ INLINE uint64_t mark_address_hash(const volatile void *address)
 	return (uintptr_t)address * MARK_SCRAMBLER;
 }
 
+INLINE uint64_t mark_tag(uint32_t node, uint32_t life)
+{
+	return (uint64_t)node << MARK_FIELD_BITS | life;
+}
+
+/* Which node the lock's first edge comes from. */
+INLINE uint64_t mark_first_tag(const struct lock *lock)
+{
+	return (lock->first_edge ^ mark_address_hash(lock->address)) >> MARK_FIELD_BITS;
+}
+
 /* False if the edge does not fit. */
 INLINE bool mark_with_edge(uint64_t words[2], const volatile void *address, uint64_t *random,
 			   struct first_edge edge)
@@ -51,9 +62,9 @@ INLINE bool mark_with_edge(uint64_t words[2], const volatile void *address, uint
 	words[0] = (mark_next(random) >> 41 << 41 | (uint64_t)edge.held_stack << 21 |
 		    (uint64_t)edge.own_stack << 1 | 1) *
 		   MARK_SCRAMBLER;
-	words[1] = ((uint64_t)edge.node << 40 | (uint64_t)edge.life << 20 |
-		    (edge.thread & MARK_FIELD)) ^
-		   mark_address_hash(address);
+	words[1] =
+		(mark_tag(edge.node, edge.life) << MARK_FIELD_BITS | (edge.thread & MARK_FIELD)) ^
+		mark_address_hash(address);
 	return true;
 }
 

@@ -144,6 +144,17 @@ void profile_released(struct thread *self, const struct held *entry)
 		row->longest_hold = held;
 }
 
+/* In between, each start time is a length of time; doing the same again turns it back. */
+void profile_toggle_clocks(struct thread *self)
+{
+	if (!self || !self->profile)
+		return;
+	uint64_t now = ticks();
+	FOR_EACH_HELD (entry, &self->held)
+		entry->since = now - entry->since;
+	self->profile->wait_began = now - self->profile->wait_began;
+}
+
 static bool note_blocker(const struct blocker *blocker, void *context)
 {
 	*(stack_id *)context = thread_stack(blocker->thread, blocker->claim.stack);

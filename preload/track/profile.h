@@ -11,6 +11,8 @@ void profile_blocks(struct thread *self);
 void profile_waited(struct thread *self, const struct claim *claim, bool acquired);
 void profile_acquired(struct thread *self, struct held *entry);
 void profile_released(struct thread *self, const struct held *entry);
+/* Called before and after time that is the checker's, to keep it out of waits and holds. */
+void profile_toggle_clocks(struct thread *self);
 void profile_send(void);
 
 /* With the state lock. */

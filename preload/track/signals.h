@@ -18,6 +18,9 @@ sighandler_t signals_adopt_handler(int number, sighandler_t previous);
 uintptr_t signals_handler_of(int number);
 
 void signals_run_deferred(void);
+/* The thread seems to be inside the checker, and its stack pointer is `sp`. If the handler of a
+ * fault there has jumped out, puts the thread outside and returns true. */
+bool signals_recover_from_fault(uintptr_t sp);
 /* A signal that is being held back was sent to the parent. */
 void signals_forked(void);
 void signals_left_handler(struct thread *self);

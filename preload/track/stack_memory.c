@@ -3,8 +3,6 @@
 #include "preload/runtime/arena.h"
 #include "preload/runtime/state_lock.h"
 
-#include <string.h>
-
 /* Past BYTES_MOST a thread starts afresh. CHAIN_MOST bounds a look-up where many stacks share
  * their pc and sp. */
 enum { FIRST_BUCKETS = 128, BUCKETS_MOST = 1 << 16, CHAIN_MOST = 48 };
@@ -107,9 +105,10 @@ static void grow_buckets(struct stack_memory *memory)
 static void remember(struct stack_memory *memory, struct caller caller, const struct walk *walk,
 		     stack_id stack)
 {
-	size_t slot_bytes = walk->slot_count * sizeof *walk->slots;
-	struct remembered_stack *known =
-		take(memory, sizeof *known + slot_bytes + sizeof(uintptr_t));
+	size_t slots = walk->slot_count ? (walk->slot_count + SLOTS_PER_ROUND - 1U) &
+						  -(size_t)SLOTS_PER_ROUND
+					: SLOTS_PER_ROUND;
+	struct remembered_stack *known = take(memory, sizeof *known + slots * sizeof *walk->slots);
 	if (!known)
 		return;
 	uintptr_t fp_mask = walk->needs_fp ? UINTPTR_MAX : 0;
@@ -118,9 +117,10 @@ static void remember(struct stack_memory *memory, struct caller caller, const st
 					   .fp = caller.fp & fp_mask,
 					   .fp_mask = fp_mask,
 					   .stack = stack,
-					   .slot_count = walk->slot_count};
-	memcpy(known->slots, walk->slots, slot_bytes);
-	known->slots[walk->slot_count].at = NULL;
+					   .end = known->slots + slots};
+	for (size_t i = 0; i < slots; i++)
+		known->slots[i] = i < walk->slot_count ? walk->slots[i]
+						       : (struct stack_slot){&known->pc, known->pc};
 	if (2 * ++memory->count > memory->mask && 4 * memory->mask < BUCKETS_MOST)
 		grow_buckets(memory);
 	link_first(memory, known);

@@ -3,12 +3,14 @@
 
 #include "preload/track/unwind.h"
 
+enum { SLOTS_PER_ROUND = 4 };
+
 struct remembered_stack {
 	struct remembered_stack *next;
 	uintptr_t pc, sp, fp, fp_mask;
 	stack_id stack;
-	uint32_t slot_count;
-	struct stack_slot slots[];
+	const struct stack_slot *end;
+	struct stack_slot slots[]; /* padded to whole rounds */
 };
 
 struct stack_memory {
@@ -23,12 +25,21 @@ INLINE uint32_t stack_bucket(const struct stack_memory *memory, uintptr_t pc, ui
 	return (uint32_t)(pc + sp) * 0x9e3779b1U >> 16 & memory->mask;
 }
 
+INLINE bool slot_stands(const struct stack_slot *slot)
+{
+	return *(const volatile uintptr_t *)slot->at == slot->value;
+}
+
 INLINE bool stack_still_stands(const struct remembered_stack *known)
 {
 	/* In order, and no further than the first change: see struct walk. */
-	for (const struct stack_slot *slot = known->slots; slot->at; slot++)
-		if (UNLIKELY(*(const volatile uintptr_t *)slot->at != slot->value))
+	const struct stack_slot *slot = known->slots;
+	do {
+		if (UNLIKELY(!slot_stands(slot) || !slot_stands(slot + 1) ||
+			     !slot_stands(slot + 2) || !slot_stands(slot + 3)))
 			return false;
+		slot += SLOTS_PER_ROUND;
+	} while (slot < known->end);
 	return true;
 }
 

@@ -122,6 +122,7 @@ static struct thread *make_record(int32_t tid)
 	set_tid(thread, tid);
 	seed(thread);
 	thread->unblocked = ~(signal_bits)0;
+	thread->parent_tag = thread->crowded_chain = UINT64_MAX;
 	thread->next = first_thread;
 	if (first_thread)
 		first_thread->previous = thread;
@@ -162,6 +163,11 @@ struct thread *thread_adopt(void)
 static void on_thread_end(void *record)
 {
 	struct thread *self = record;
+	/* Cancelled inside the checker: what its clean-up handlers released went unseen. */
+	if (gate.bits & GATE_INSIDE) {
+		held_clear(&self->held);
+		gate_leave();
+	}
 	if (++self->destructor_rounds < PTHREAD_DESTRUCTOR_ITERATIONS) {
 		pthread_setspecific(end_key, self);
 		return;
@@ -177,8 +183,14 @@ static void on_thread_end(void *record)
 		mark_ended(self);
 		state_unlock();
 	}
+	wait_prepare(self, WAIT_SLEEP, &(struct claim){0});
+	wait_publish(self);
 	gate_leave();
-	standstill_linger();
+	standstill_linger(NULL, NULL);
+	if (gate_enter()) {
+		wait_end(self);
+		gate_leave();
+	}
 }
 
 bool threads_start(void)
@@ -252,6 +264,7 @@ void threads_forked(struct thread *self)
 			discard(thread);
 		}
 	}
+	live_threads = !self->card.ended;
 	unset_tid(self);
 	set_tid(self, (int32_t)SYSTEM(gettid, 0));
 	/* Parent and child may go on to mark locks in memory that they share. */

@@ -32,11 +32,15 @@ struct thread {
 	struct stack_memory stacks;
 	signal_bits unblocked; /* every bit, SIGKILL's too, while the mask is not known */
 	uint64_t random;
+	/* The last lock that another was taken under alone, and how a mark names its node. */
+	uint64_t parent_key, parent_tag;
+	uint64_t crowded_chain; /* more locks are taken under it than `known_orders` holds */
 	struct thread_card card;
 	bool made_edge;
 	bool foreign; /* a copy of a thread of another process: see foreign.h */
 	uint8_t destructor_rounds;
-	int handled_signal; /* the one whose handler is running */
+	int handled_signal;                   /* the one whose handler is running */
+	uint32_t handlers_run, interruptions; /* the second counts those without SA_RESTART */
 
 	const void *awaited_rwlock; /* one that prefers writers, while this thread waits to write */
 	struct wait wait;
@@ -60,7 +64,7 @@ struct thread {
 };
 
 extern INTERNAL struct thread *first_thread;
-/* Threads that have a record and have not ended. */
+/* Threads that have a record, or are about to make one, and have not ended. */
 extern INTERNAL _Atomic uint32_t live_threads;
 
 /* Under the state lock. Ended threads stay in the list for a while. */

@@ -21,7 +21,14 @@ enum { SAVED_PC = SAVED(pc), SAVED_SP = SAVED(sp), SAVED_FP = SAVED(regs[29]) };
 enum { SAVED_LINK = SAVED(regs[30]) };
 #endif
 
-enum site_flags { SITE_HIDDEN = 1, SITE_LAST = 2, SITE_HANDLER_CALL = 4, SITE_SIGRETURN = 8 };
+enum site_flags {
+	SITE_HIDDEN = 1,
+	SITE_LAST = 2,
+	SITE_HANDLER_CALL = 4,
+	SITE_SIGRETURN = 8,
+	SITE_DOUBTFUL =
+		16, /* in no known function, as an address that is no return address would be */
+};
 
 /* What is known about one instruction. */
 struct site {
@@ -75,8 +82,10 @@ static const struct site *site_of(uintptr_t pc, bool exact)
 	if (site->pc == within && site->module)
 		return site;
 	*site = (struct site){.pc = within, .module = module_containing(within)};
-	if (!cfi_find(within, &site->rule, &function))
+	if (!cfi_find(within, &site->rule, &function)) {
 		site->rule.cfa.base = CFI_UNKNOWN;
+		site->flags = SITE_DOUBTFUL;
+	}
 	if (!exact && is_sigreturn(pc))
 		site->flags = SITE_SIGRETURN | SITE_HIDDEN;
 #ifndef UNWIND_SHOWS_OWN_MODULE
@@ -206,14 +215,30 @@ static struct walk *begin_walk(void)
 	return &the_walk;
 }
 
+/* A fiber without exact unwind tables leads the walk past the top of its stack, into memory that
+ * may be unmapped later. What is found there is no return address, and must not be read again. */
+static bool has_left_the_stack(const struct walker *walker, uintptr_t page_before)
+{
+	return walker->readable_page != page_before &&
+	       (walker->pc < PAGE ||
+		(!walker->exact && site_of(walker->pc, false)->flags & SITE_DOUBTFUL));
+}
+
 static void walk_to_the_end(struct walker *walker)
 {
-	while ((walker->pc &= PC_BITS) >= PAGE) {
+	for (walker->pc &= PC_BITS; walker->pc >= PAGE;) {
 		const struct site *site = site_of(walker->pc, walker->exact);
-		if (!add_frame(walker->walk, site, walker->pc, walker->exact) ||
-		    !(site->flags & SITE_SIGRETURN ? step_out_of_signal(walker)
-						   : step_out_of_function(walker, &site->rule)))
+		uintptr_t page = (walker->sp - 1) / PAGE;
+		uint16_t slots = walker->walk->slot_count;
+		bool stepped =
+			add_frame(walker->walk, site, walker->pc, walker->exact) &&
+			(site->flags & SITE_SIGRETURN ? step_out_of_signal(walker)
+						      : step_out_of_function(walker, &site->rule));
+		walker->pc &= PC_BITS;
+		if (!stepped || has_left_the_stack(walker, page)) {
+			walker->walk->slot_count = slots;
 			break;
+		}
 	}
 }
 
