@@ -115,7 +115,8 @@ static void find_wait(const struct snapshot *snapshot, struct unwinder *unwinder
 	if (wait->type != WAIT_NONE && wait->type != WAIT_STREAM && wait->type != WAIT_LIBC_LOCK)
 		thread->caller = first_frame_past_glibc(snapshot, unwinder, thread);
 	refine_by_name(unwinder, thread);
-	own_locks_see_through_checker(snapshot, unwinder, thread);
+	if (in_futex)
+		own_locks_see_through_checker(snapshot, unwinder, thread, &call);
 }
 
 void examine(struct snapshot *snapshot)

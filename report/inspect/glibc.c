@@ -211,7 +211,7 @@ static bool as_refused_mutex(const struct question *question, struct wait *wait)
 		return false;
 	set_word_holder(&best.mutex, wait);
 	wait->address = best.address;
-	wait->refused = true;
+	wait->refused = !question->call->timed;
 	return true;
 }
 
@@ -312,9 +312,7 @@ static bool as_barrier(const struct question *question, struct wait *wait)
 /* The function that runs the routine keeps a cleanup record, and a second that names the first. */
 static bool frame_runs_once(const struct question *question, const struct stack_frame *frame)
 {
-	enum { FUNCTION_MOST = 1024 };
-	uint64_t distance = frame->pc - question->thread->registers.pc + FUNCTION_MOST;
-	if (frame->exact || distance > 2 * FUNCTION_MOST)
+	if (frame->exact || !glibc_has_code_at(question->snapshot, frame->pc))
 		return false;
 	struct {
 		struct cleanup first;
@@ -330,7 +328,7 @@ static bool frame_runs_once(const struct question *question, const struct stack_
 	return false;
 }
 
-/* The word names nobody, but the runner is inside the same function as the waiter. */
+/* The word names nobody, but the runner's stack names the word. */
 static bool as_once(const struct question *question, struct wait *wait)
 {
 	const struct snapshot *snapshot = question->snapshot;
@@ -371,6 +369,22 @@ static bool as_internal_lock(const struct question *question, struct wait *wait)
 		return false;
 	wait->type = WAIT_LIBC_LOCK;
 	return true;
+}
+
+bool glibc_identify_inheriting(const struct snapshot *snapshot, uint64_t address, struct wait *wait)
+{
+	struct mutex mutex;
+	if (!is_held_inheriting_mutex(&(struct question){.snapshot = snapshot}, address, &mutex))
+		return false;
+	set_word_holder(&mutex, wait);
+	wait->address = address;
+	return true;
+}
+
+void glibc_identify_once(const struct snapshot *snapshot, const struct thread *thread,
+			 const struct futex_call *call, struct wait *wait)
+{
+	as_once(&(struct question){snapshot, thread, call}, wait);
 }
 
 void glibc_identify(const struct snapshot *snapshot, const struct thread *thread,

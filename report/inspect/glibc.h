@@ -13,3 +13,10 @@ pid_t glibc_own_tid(const struct snapshot *snapshot, uint64_t thread_pointer);
 /* Refines `wait`, which describes `call` as a bare futex wait. Every thread's frames are needed. */
 void glibc_identify(const struct snapshot *snapshot, const struct thread *thread,
 		    const struct futex_call *call, struct wait *wait);
+/* The same for a call that is known to wait for a once, whoever made it. */
+void glibc_identify_once(const struct snapshot *snapshot, const struct thread *thread,
+			 const struct futex_call *call, struct wait *wait);
+/* The same for a wait known to be for `address`. False unless that is a held mutex which inherits
+ * priority. */
+bool glibc_identify_inheriting(const struct snapshot *snapshot, uint64_t address,
+			       struct wait *wait);

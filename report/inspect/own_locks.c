@@ -5,6 +5,7 @@
 #include "core/rwlock.h"
 #include "core/spin.h"
 #include "report/inspect/code.h"
+#include "report/inspect/glibc.h"
 #include "report/inspect/kept_pointer.h"
 #include "report/inspect/modules.h"
 
@@ -62,6 +63,9 @@ static const struct entry endless_entries[] = {
 	{"pthread_cond_wait", WAIT_CONDITION},
 	{"cnd_wait", WAIT_CONDITION},
 	{"sem_wait", WAIT_SEMAPHORE},
+	{"pthread_once", WAIT_ONCE},
+	{"call_once", WAIT_ONCE},
+	{"cxa_guard_acquire", WAIT_INITIALIZER},
 	{NULL, WAIT_NONE},
 };
 
@@ -301,10 +305,30 @@ bool own_locks_identify(const struct snapshot *snapshot, struct unwinder *unwind
 	return true;
 }
 
-void own_locks_see_through_checker(const struct snapshot *snapshot, struct unwinder *unwinder,
-				   struct thread *thread)
+static bool is_inheriting_mutex(const void *context, uint64_t address)
 {
-	struct question question = {snapshot, unwinder, thread, NULL, 0};
+	const struct question *question = context;
+	return glibc_identify_inheriting(question->snapshot, address, &(struct wait){0});
+}
+
+/* glibc sits out a refused slice on a word of its stack, and only the checker keeps the mutex. */
+static void find_refused_mutex(const struct question *question, struct wait *wait)
+{
+	const struct thread *thread = question->thread;
+	const struct futex_call *call = question->call;
+	if (call->command != FUTEX_WAIT_BITSET || call->value != 0 ||
+	    call->address < thread->registers.sp ||
+	    call->address >= thread->frames[thread->caller].sp)
+		return;
+	*wait = (struct wait){.type = WAIT_FUTEX, .address = call->address, .timed = call->timed};
+	glibc_identify_inheriting(question->snapshot, find_pointer(question, is_inheriting_mutex),
+				  wait);
+}
+
+void own_locks_see_through_checker(const struct snapshot *snapshot, struct unwinder *unwinder,
+				   struct thread *thread, const struct futex_call *call)
+{
+	struct question question = {snapshot, unwinder, thread, call, 0};
 	struct wait *wait = &thread->wait;
 	size_t depth = thread->caller;
 	while (depth < thread->frame_count && is_in_checker(snapshot, &thread->frames[depth]))
@@ -313,8 +337,15 @@ void own_locks_see_through_checker(const struct snapshot *snapshot, struct unwin
 		return;
 	thread->caller = depth;
 	enum wait_type called = type_called(&question, endless_entries, depth);
+	if (called == WAIT_MUTEX && call->timed)
+		find_refused_mutex(&question, wait);
 	if (called == WAIT_MTX && wait->type == WAIT_MUTEX)
 		wait->type = WAIT_MTX;
+	/* glibc has no timed form of these two, so the checker sleeps on their words itself. */
+	if (called == WAIT_ONCE && wait->type == WAIT_FUTEX)
+		glibc_identify_once(snapshot, thread, call, wait);
+	if (called == WAIT_INITIALIZER && wait->type == WAIT_FUTEX && !call->private)
+		wait->type = WAIT_INITIALIZER;
 	if (called == wait->type)
 		wait->timed = false;
 }

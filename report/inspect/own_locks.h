@@ -12,6 +12,6 @@ bool own_locks_identify(const struct snapshot *snapshot, struct unwinder *unwind
 			struct thread *thread, const struct futex_call *call);
 /* The checker turns an endless pthread wait into timed slices. This makes it endless again. */
 void own_locks_see_through_checker(const struct snapshot *snapshot, struct unwinder *unwinder,
-				   struct thread *thread);
+				   struct thread *thread, const struct futex_call *call);
 /* Whether a thread may have been caught awake between two sleeps of one wait. */
 bool own_locks_may_poll(const struct snapshot *snapshot);

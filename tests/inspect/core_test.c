@@ -10,7 +10,7 @@
 
 TestSuite(core, .timeout = 120);
 
-#define PLAIN WORDS("deadlock between 2 threads", "mutex plain_a, held by", "take_mutex *main.c:")
+#define PLAIN WORDS("deadlock between 2 threads", "mutex *plain_a, held by", "take_mutex *main.c:")
 
 static const char *plain_core(const char *program)
 {
@@ -44,8 +44,8 @@ Test(core, from_the_kernel)
 	cr_assert(setrlimit(RLIMIT_CORE, &size) == 0 && chdir(scratch_path("")) == 0);
 
 	const char *const *parts =
-		WORDS("mutex robust_a, held by", "mutex inherit_a, held by",
-		      "mutex main_exits_a, held by thread *has ended", "15 of 15 threads waiting");
+		WORDS("mutex *robust_a, held by", "mutex *inherit_a, held by",
+		      "mutex *main_exits_a, held by thread *has ended", "15 of 15 threads waiting");
 	struct subject subject = subject_start(
 		WORDS(SHARED_SUBJECT, "robust", "inherit", "join", "timed", "main_exits"));
 	await_threads_in_state(subject.pid, "Z", 1);

@@ -68,6 +68,6 @@ Test(flags, a_debug_folder_brings_names)
 	copy_to_scratch(SHARED_SUBJECT, text_of("debug/.build-id/%.2s/%.*s.debug", id,
 						(int)strcspn(id, "\"") - 2, id + 2));
 	assert_matches(INSPECT("--debug-dir", scratch_path("debug"), subject.pid_text).out,
-		       WORDS("mutex plain_a", "take_mutex *main.c:"));
+		       WORDS("mutex *plain_a", "take_mutex *main.c:"));
 	subject_end(subject);
 }

@@ -176,7 +176,7 @@ Test(live, another_pid_namespace)
 		subject_retarget(&subject, (pid_t)strtol(children, NULL, 10));
 	else
 		cr_skip_test("the kernel does not list children");
-	const char *const *parts = WORDS("mutex plain_a, held by thread",
+	const char *const *parts = WORDS("mutex *plain_a, held by thread",
 					 "waits for thread * to end", "lockloop: 2 errors");
 	struct outcome live = inspect_until(subject, DEADLOCK, parts);
 	ASSERT_LACKS(live.out, "thread 2 ");
@@ -194,7 +194,7 @@ Test(live, another_mount_namespace)
 	require(WORDS("unshare", "-Urm", "sh", "-c", script, "sh", place, "/bin/true"));
 	struct subject subject = subject_start(
 		WORDS("unshare", "-Urm", "sh", "-c", script, "sh", place, SHARED_SUBJECT, "plain"));
-	inspect_until(subject, DEADLOCK, WORDS("mutex plain_a", "take_mutex *main.c:"));
+	inspect_until(subject, DEADLOCK, WORDS("mutex *plain_a", "take_mutex *main.c:"));
 	subject_end(subject);
 }
 
@@ -207,7 +207,7 @@ Test(live, deleted_and_replaced_binaries)
 		UNPRIVILEGED("env", text_of("LD_PRELOAD=%s", library), program, "qlock"));
 	cr_assert(unlink(program) == 0 && unlink(library) == 0);
 	copy_to_scratch(STATIC_SUBJECT, "gone");
-	const char *const *parts = WORDS("QLock qlock_a, held by", "take_qlock *own.c:");
+	const char *const *parts = WORDS("QLock *qlock_a, held by", "take_qlock *own.c:");
 	inspect_until(subject, DEADLOCK, parts);
 	struct outcome outcome = run_until(
 		UNPRIVILEGED((LOCKLOOP_COMMAND), "inspect", subject.pid_text), DEADLOCK, parts);

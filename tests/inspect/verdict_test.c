@@ -16,51 +16,52 @@ struct scene {
 	const char *waits[3];
 };
 
-#define CROSSED(name, type)                                                       \
-	{                                                                         \
-#name, CYCLE,                                                     \
-		{                                                                 \
-			"waits for " type " " #name "_a*, held by thread",        \
-				"waits for " type " " #name "_b*, held by thread" \
-		}                                                                 \
-	}
+#define HELD(type, name) "waits for " type " *" name "*, held by thread"
+/* clang-format off */
+#define CROSSED(name, type) {name, CYCLE, {HELD(type, name "_a"), HELD(type, name "_b")}}
+/* clang-format on */
 
 static const struct scene glibc_scenes[] = {
-	CROSSED(plain, "mutex"),
-	CROSSED(recursive, "mutex"),
-	CROSSED(errorcheck, "mutex"),
-	CROSSED(adaptive, "mutex"),
-	CROSSED(robust, "mutex"),
-	CROSSED(inherit, "mutex"),
-	CROSSED(c11, "mtx"),
-	CROSSED(writers, "rwlock"),
-	CROSSED(readers, "rwlock"),
+	CROSSED("plain", "mutex"),
+	CROSSED("recursive", "mutex"),
+	CROSSED("errorcheck", "mutex"),
+	CROSSED("adaptive", "mutex"),
+	CROSSED("robust", "mutex"),
+	CROSSED("inherit", "mutex"),
+	CROSSED("c11", "mtx"),
+	CROSSED("writers", "rwlock"),
+	CROSSED("readers", "rwlock"),
 	{"streams", CYCLE, {"waits for stream lock 0x*, held by thread", "write_to_stream"}},
-	{"join", CYCLE, {"waits for thread * to end", "mutex join_a, held by thread"}},
-	{"once", CYCLE, {"once once_a, whose routine thread * is running", "set_up"}},
-	{"relock", SELF, {"mutex relock_a, which it holds itself", "take_twice"}},
-	{"inherit_relock", SELF, {"mutex inherit_relock_a, which it holds itself"}},
+	{"join", CYCLE, {"waits for thread * to end", "mutex *join_a, held by thread"}},
+	{"once", CYCLE, {"once *once_a, whose routine thread * is running", "set_up"}},
+	{"relock", SELF, {"mutex *relock_a, which it holds itself", "take_twice"}},
+	{"inherit_relock", SELF, {"mutex *inherit_relock_a, which it holds itself"}},
 	{"handler", SELF, {"take_in_handler", "raise_while_holding"}},
 	{"orphan",
 	 ORPHAN,
-	 {"and 2 more * wait for mutex orphan_a", "orphan_a, held by thread *has ended"}},
-	{"inherit_orphan", ORPHAN, {"mutex inherit_orphan_a, held by thread *has ended"}},
-	{"everyone", EVERYONE, {"waits for semaphore everyone_a", "waits for thread * to end"}},
-	{"upgrade", EVERYONE, {"rwlock upgrade_a, held by 1 reader", "does not name them"}},
-	{"respin", EVERYONE, {"spin lock respin_a, holder unknown"}},
-	{"forked", "error: deadlock on a lock that was held at a fork", {"mutex forked_a"}},
-	{"main_exits", ORPHAN, {"mutex main_exits_a, held by thread *has ended"}},
+	 {"and 2 more * wait for mutex *orphan_a", "orphan_a, held by thread *has ended"}},
+	{"inherit_orphan", ORPHAN, {"mutex *inherit_orphan_a, held by thread *has ended"}},
+	{"everyone", EVERYONE, {"waits for semaphore *everyone_a", "waits for thread * to end"}},
+	{"upgrade", EVERYONE, {"rwlock *upgrade_a, held by 1 reader", "does not name them"}},
+	{"respin", EVERYONE, {"spin lock *respin_a, holder unknown"}},
+	{"forked", "error: deadlock on a lock that was held at a fork", {"mutex *forked_a"}},
+	{"main_exits", ORPHAN, {"mutex *main_exits_a, held by thread *has ended"}},
 	{0},
 };
 
 static const struct scene own_scenes[] = {
-	{"lock", CYCLE, {"Lock lock_a, held by", "Lock lock_b, held by", "taken by the holder at"}},
-	CROSSED(qlock, "QLock"),
-	CROSSED(wlock, "RWLock"),
-	CROSSED(rm_writers, "rmlock"),
-	CROSSED(rm_readers, "rmlock"),
+	{"lock",
+	 CYCLE,
+	 {"Lock *lock_a, held by", "Lock *lock_b, held by", "taken by the holder at"}},
+	CROSSED("qlock", "QLock"),
+	CROSSED("wlock", "RWLock"),
+	CROSSED("rm_writers", "rmlock"),
+	CROSSED("rm_readers", "rmlock"),
 	{0},
 };
+
+static const char *const under_checker[] = {"LD_PRELOAD=" LOCKLOOP_LIBRARY,
+					    "LOCKLOOP_OPTIONS=text=/dev/null", NULL};
 
 static const char *const *parts_of(const struct scene *scene, bool named)
 {
@@ -75,6 +76,9 @@ static void check_scenes(const char *program, const char *const *env, const stru
 			 bool named)
 {
 	for (; scenes->name; scenes++) {
+		/* The checker spins in code of its own, which is not recognised. */
+		if (env == under_checker && strcmp(scenes->name, "respin") == 0)
+			continue;
 		struct subject subject = subject_start_with(WORDS(program, scenes->name), env);
 		struct outcome outcome = inspect_until(subject, DEADLOCK, parts_of(scenes, named));
 		cr_assert_eq(occurrences(outcome.out, "error:"), 1, "%s", outcome.out);
@@ -103,6 +107,23 @@ Test(verdict, own_deadlocks_in_a_stripped_library)
 	const char *library =
 		stripped_copy(BUILD_DIR "/.libs/liblockcore.so.0", "liblockcore.so.0");
 	check_scenes(SHARED_SUBJECT, WORDS(text_of("LD_PRELOAD=%s", library)), own_scenes, true);
+}
+
+Test(verdict, deadlocks_under_the_checker)
+{
+	check_scenes(SHARED_SUBJECT, under_checker, glibc_scenes, true);
+	check_scenes(SHARED_SUBJECT, under_checker, own_scenes, true);
+}
+
+Test(verdict, a_time_limit_under_the_checker_is_still_one)
+{
+	struct subject subject = subject_start_with(WORDS(SHARED_SUBJECT, "timed"), under_checker);
+	inspect_until(subject, 0,
+		      WORDS("8 of 9 threads waiting",
+			    "with a time limit, for mutex *timed_a, held by",
+			    "waits for mutex *timed_c, held by",
+			    "notice: the process runs under liblockloop.so"));
+	subject_end(subject);
 }
 
 /* A napping waiter may be between two naps at the moment of the dump, so none is here. */
@@ -184,13 +205,13 @@ static void check_quiet(const char *program, const char *scene, const char *cons
 }
 
 static const char *const idle_waits[] = {
-	"and 2 more (*, *) wait for condition variable idle_condition",
+	"and 2 more (*, *) wait for condition variable *idle_condition",
 	"and 2 more (*, *) have this stack",
-	"waits for semaphore idle_semaphore",
+	"waits for semaphore *idle_semaphore",
 	"waits for semaphore 0x",
-	"waits for barrier idle_barrier",
-	"waits for rwlock idle_rwlock, held by 2 readers",
-	"waits for mutex idle_mutex, held by thread",
+	"waits for barrier *idle_barrier",
+	"waits for rwlock *idle_rwlock, held by 2 readers",
+	"waits for mutex *idle_mutex, held by thread",
 	"8 of 12 threads waiting",
 	NULL,
 };
@@ -204,12 +225,12 @@ Test(verdict, idle_waits_are_listed)
 Test(verdict, own_idle_waits_are_listed)
 {
 	const char *const *parts =
-		WORDS("and 2 more * wait for QLock idle_qlock, held by thread",
-		      "waits for RWLock idle_readers, held by 1 reader",
-		      "waits for Lock idle_lock, held by thread",
-		      "QLock idle_latch, which it holds itself", "waits for Rendez idle_rendez",
-		      "waits for semaphore idle_count",
-		      "with a time limit, for semaphore idle_timed_count");
+		WORDS("and 2 more * wait for QLock *idle_qlock, held by thread",
+		      "waits for RWLock *idle_readers, held by 1 reader",
+		      "waits for Lock *idle_lock, held by thread",
+		      "QLock *idle_latch, which it holds itself", "waits for Rendez *idle_rendez",
+		      "waits for semaphore *idle_count",
+		      "with a time limit, for semaphore *idle_timed_count");
 	check_quiet(SHARED_SUBJECT, "own_idle", parts);
 	check_quiet(STATIC_SUBJECT, "own_idle", parts);
 }
@@ -217,15 +238,16 @@ Test(verdict, own_idle_waits_are_listed)
 Test(verdict, a_timed_wait_closes_no_cycle)
 {
 	check_quiet(SHARED_SUBJECT, "timed",
-		    WORDS("8 of 9 threads waiting", "with a time limit, for mutex timed_a, held by",
-			  "with a time limit, for mutex timed_robust_a, held by",
-			  "with a time limit, for rwlock timed_d, held by",
+		    WORDS("8 of 9 threads waiting",
+			  "with a time limit, for mutex *timed_a, held by",
+			  "with a time limit, for mutex *timed_robust_a, held by",
+			  "with a time limit, for rwlock *timed_d, held by",
 			  "with a time limit, for thread * to end"));
 }
 
 Test(verdict, a_futex_of_the_program_is_no_mutex)
 {
-	check_quiet(SHARED_SUBJECT, "lookalike", WORDS("waits for futex lookalike_a"));
+	check_quiet(SHARED_SUBJECT, "lookalike", WORDS("waits for futex *lookalike_a"));
 	check_quiet(stripped_copy(STATIC_SUBJECT, "bare"), "lookalike",
 		    WORDS("waits for futex 0x"));
 }
