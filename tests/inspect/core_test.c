@@ -8,7 +8,7 @@
 #include <sys/resource.h>
 #include <unistd.h>
 
-TestSuite(core, .timeout = 120);
+TestSuite(core, .timeout = TEST_SECONDS);
 
 #define PLAIN WORDS("deadlock between 2 threads", "mutex *plain_a, held by", "take_mutex *main.c:")
 

@@ -1,6 +1,6 @@
 #include "tests/inspect/inspection.h"
 
-TestSuite(flags, .timeout = 60);
+TestSuite(flags, .timeout = TEST_SECONDS);
 
 static void assert_usage_error(struct outcome outcome, const char *cause)
 {

@@ -19,6 +19,8 @@
 		     (outcome).out, (outcome).err)
 
 enum { DEADLOCK = 66, FAILURE = 2 };
+/* The same for every suite: Criterion 2.4 leaks when time limits differ. */
+enum { TEST_SECONDS = 120 };
 
 struct subject {
 	struct process process;

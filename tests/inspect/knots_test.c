@@ -1,10 +1,11 @@
 /* The search for deadlocks, on waits made up here. */
 #include "report/inspect/knots.h"
 
-#include <criterion/criterion.h>
+#include "tests/inspect/inspection.h"
+
 #include <stdlib.h>
 
-TestSuite(knots, .timeout = 30);
+TestSuite(knots, .timeout = TEST_SECONDS);
 
 enum { THREADS = 12, ENDED = 99 };
 

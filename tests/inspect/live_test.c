@@ -10,7 +10,7 @@
 #include <sys/wait.h>
 #include <unistd.h>
 
-TestSuite(live, .timeout = 120);
+TestSuite(live, .timeout = TEST_SECONDS);
 
 #define NO_CAPABILITIES "setpriv", "--bounding-set=-all", "--inh-caps=-all"
 

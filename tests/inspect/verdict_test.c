@@ -4,7 +4,7 @@
 #include <jansson.h>
 #include <unistd.h>
 
-TestSuite(verdict, .timeout = 120);
+TestSuite(verdict, .timeout = TEST_SECONDS);
 
 #define CYCLE "error: deadlock between 2 threads"
 #define SELF "error: deadlock of a thread with itself"
