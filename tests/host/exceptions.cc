@@ -71,8 +71,8 @@ static void throw_through_onces(int depth)
 {
 	if (depth == 0)
 		throw std::runtime_error("innermost");
-	std::once_flag once;
-	std::call_once(once, throw_through_onces, depth - 1);
+	static std::once_flag onces[31];
+	std::call_once(onces[depth], throw_through_onces, depth - 1);
 }
 
 SCENARIO(exception_through_many_nested_onces, NAMED_INVERSION)
@@ -148,7 +148,7 @@ static void exit_under_a_guard()
 	static std::mutex mutex;
 	std::lock_guard<std::mutex> guard(mutex);
 	try {
-		std::once_flag once;
+		static std::once_flag once;
 		std::call_once(once, pthread_exit, nullptr);
 	} catch (const abi::__forced_unwind &) {
 		catches++;

@@ -1,6 +1,10 @@
 /* Built twice, with ENTRY as first_entry and as other_entry, into libraries of one size. */
 #include <pthread.h>
 
+#ifndef ENTRY
+#define ENTRY first_entry
+#endif
+
 void ENTRY(pthread_mutex_t *outer, pthread_mutex_t *inner);
 /* The program may define it. */
 extern void (*module_hook)(void) __attribute__((weak));

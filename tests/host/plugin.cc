@@ -7,6 +7,9 @@
 namespace
 {
 struct counted {
+	explicit counted(int *counter) : count(counter)
+	{
+	}
 	int *count;
 	~counted()
 	{

@@ -133,6 +133,74 @@ SCENARIO(fork_without_handlers_under_load, NAMED_INVERSION)
 	join(busy);
 }
 
+static pid_t cloning_parent;
+
+static void hold_right_until_stage_2(void)
+{
+	take(&right);
+	reach_stage(1);
+	await_stage(2);
+	release(&right);
+}
+
+static int outlive_parent_and_use_threads(void *unused)
+{
+	(void)unused;
+	while (kill(cloning_parent, 0) == 0)
+		linger(1);
+	take(&left);
+	struct actor other = spawn(hold_right_until_stage_2);
+	await_stage(1);
+	release(&left);
+	reach_stage(2);
+	join(other);
+	invert();
+	reach_stage(3);
+	return 0;
+}
+
+static void clone_and_exit(void)
+{
+	static _Alignas(16) char stack[1 << 18];
+	cloning_parent = getpid();
+	CHECK(clone(outlive_parent_and_use_threads, stack + sizeof stack, SIGCHLD, NULL) > 0);
+}
+
+/* As container tools do. No fork handler runs. */
+SCENARIO(child_of_clone_outlives_its_parent, NAMED_INVERSION)
+{
+	alarm(10);
+	CHECK(reap(spawn_process(clone_and_exit)) == 0);
+	await_stage(3);
+}
+
+static pthread_once_t once = PTHREAD_ONCE_INIT;
+
+static void initialise_slowly(void)
+{
+	reach_stage(1);
+	await_stage(2);
+}
+
+static void run_once_slowly(void)
+{
+	OK(pthread_once(&once, initialise_slowly));
+}
+
+static void invert_once(void)
+{
+	OK(pthread_once(&once, invert));
+}
+
+SCENARIO(child_runs_an_interrupted_once_again, NAMED_INVERSION)
+{
+	struct actor initialiser = spawn(run_once_slowly);
+	await_stage(1);
+	CHECK(reap(spawn_process(invert_once)) == 0);
+	reach_stage(2);
+	join(initialiser);
+}
+
 static ssize_t lock_while_flushing(void *cookie, const char *bytes, size_t size)
 {
 	(void)cookie, (void)bytes;

@@ -155,7 +155,7 @@ static struct census edges_among_few_locks(long count)
 	return (struct census){1, 2L * SIDE, count};
 }
 
-/* Each lock is taken under all before it. That counts as one edge a lock here. */
+/* Each lock is taken under all before it. Of those edges the checker keeps eight. */
 static struct census held_at_once(long count)
 {
 	pthread_mutex_t *locks = new_locks(count);
@@ -168,7 +168,7 @@ static struct census held_at_once(long count)
 	}
 	free(order);
 	free(locks);
-	return (struct census){1, count, count};
+	return (struct census){1, count, 8 * count};
 }
 
 static pthread_barrier_t all_alive;
