@@ -66,7 +66,7 @@ $(FUZZ_TARGETS:%=fuzz/%): fuzz/%: fuzz/objects/tests/report/fuzz/%.o $(FUZZ_OBJE
 
 $(FUZZ_TARGETS:%=fuzz-%): fuzz-%: fuzz/%
 	@$(MKDIR_P) fuzz/corpus-$*
-	@cat $(srcdir)/tests/report/data/$(FUZZ_SEED_$*) >fuzz/corpus-$*/seed
+	@split -C 8192 $(srcdir)/tests/report/data/$(FUZZ_SEED_$*) fuzz/corpus-$*/seed-
 	@fuzz/$* -max_total_time=$(FUZZ_SECONDS) -timeout=20 -close_fd_mask=2 \
 		-artifact_prefix=fuzz/ fuzz/corpus-$* 2>fuzz/$*.log || { tail -n 60 fuzz/$*.log; exit 1; }
 	@echo "fuzz/$*: $$(tail -n 1 fuzz/$*.log)"

@@ -49,8 +49,8 @@ Test(run, the_command_inherits_what_the_runner_did)
 	static const char *const ways[] = {"%s ls /proc/self/fd",
 					   "%s ls -l /proc/self/fd <&- 2>&- | grep -c ' -> '",
 					   "%s grep ^Sig[BI] /proc/self/status",
-					   "env --block-signal=USR1 --ignore-signal=HUP,CHLD %s "
-					   "grep ^Sig[BI] /proc/self/status",
+					   ("env --block-signal=USR1 --ignore-signal=HUP,CHLD %s "
+					    "grep ^Sig[BI] /proc/self/status"),
 					   "ulimit -Sn 200; %s sh -c 'ulimit -Sn'"};
 	for (size_t i = 0; i < sizeof ways / sizeof *ways; i++)
 		cr_assert_str_eq(

@@ -1,4 +1,5 @@
 /* Any bytes, as a log, through merging and into every format. */
+#include "report/base/fields.h"
 #include "report/format/format.h"
 #include "report/log/reader.h"
 #include "report/results/results.h"
@@ -8,7 +9,7 @@
 #include <stdlib.h>
 #include <string.h>
 
-/* The fuzzer may invent any path, and should open none of them. */
+/* The fuzzer may invent any path or build id, and should open no file. */
 static void remove_paths(json_t *value)
 {
 	const char *key;
@@ -16,6 +17,9 @@ static void remove_paths(json_t *value)
 	json_t *member;
 	json_object_del(value, "module");
 	json_object_del(value, "module_hex");
+	if (json_object_get(value, "build_id"))
+		json_object_set_new(value, "build_id",
+				    json_sprintf("not %s", field_text(value, "build_id")));
 	json_object_foreach (value, key, member)
 		remove_paths(member);
 	json_array_foreach (value, index, member)
@@ -46,7 +50,6 @@ int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)
 {
 	static const char rules[] = "mutex:^a*b$\ncalled_from_lib:c";
 	struct suppressions set = {0};
-	unsetenv("DEBUGINFOD_URLS");
 	suppressions_parse(&set, "rules", rules, sizeof rules - 1);
 	struct symbolizer *symbolizer = symbolizer_new(NULL);
 	struct results *results = results_new(symbolizer, &set);
