@@ -69,7 +69,7 @@ static bool named_owner_is_gone(struct wait *wait)
 
 static void describe_fork(struct finding *finding, stack_id fork)
 {
-	finding_title(finding, "a child waits for a lock that was held at the fork");
+	finding_title(finding, "wait for a lock orphaned by fork");
 	finding_remark(finding,
 		       "Only the forking thread exists in the child, so nobody can release it.");
 	step_stack(finding_step(finding, "the process was forked", NULL, NULL), "at", fork);
@@ -102,7 +102,7 @@ static void report(struct thread *self, stack_id taken, stack_id fork)
 	if (fork)
 		describe_fork(finding, fork);
 	else
-		finding_title(finding, "deadlock on a lock whose holder has ended");
+		finding_title(finding, "deadlock on an ended thread's lock");
 }
 
 bool abandoned_check(struct thread *self)

@@ -51,7 +51,7 @@ bool cond_use_check_mutex(struct thread *self, const struct claim *call)
 		(struct misuse){
 			.kind = KIND_COND_MISUSE,
 			.severity = SEVERITY_WARNING,
-			.title = "cond wait on a mutex that is held twice",
+			.title = "cond wait with a twice-held mutex",
 			.text = "{thread} waits on a condition variable with {lock}, which stays "
 				"locked",
 			.advice = "The wait releases one level only, so no other thread can take "

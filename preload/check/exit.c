@@ -39,7 +39,7 @@ static void report(struct thread *self)
 		"cancellation.");
 	if (!finding)
 		return;
-	finding_title(finding, "a thread ends holding a lock");
+	finding_title(finding, "thread exit while holding a lock");
 	finding_remark(finding,
 		       all_robust
 			       ? "The mutex is robust, so the next thread gets it with EOWNERDEAD."

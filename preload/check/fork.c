@@ -65,8 +65,8 @@ static void report(struct thread *self, stack_id fork, uintptr_t handler_caller)
 						   "asks for it.");
 	if (!finding)
 		return;
-	finding_title(finding, shared ? "fork while holding a lock in shared memory"
-				      : "fork while holding a lock");
+	finding_title(finding,
+		      shared ? "fork while holding a shared lock" : "fork while holding a lock");
 	finding_remark(finding, shared ? "Parent and child both go on as if they held it."
 				       : "The child gets a locked copy.");
 	FOR_EACH_HELD (entry, &self->held) {

@@ -105,8 +105,7 @@ void lock_loop_check(struct thread *self)
 		"outside it. If such waits are normal here, raise loop_ms.");
 	if (!finding)
 		return;
-	finding_title(finding, "lock loop: a wait for a lock has lasted %u ms",
-		      settings.options.loop_ms);
+	finding_title(finding, "lock loop of %u ms", settings.options.loop_ms);
 	if (!holders.count)
 		describe_unknown_holder(finding, self);
 	for (unsigned i = 0; i < holders.count; i++) {

@@ -176,7 +176,7 @@ bool misuse_check_destroy(struct thread *self, const struct claim *call, const c
 		struct step *step = report(
 			self, call,
 			(struct misuse){.kind = KIND_BAD_DESTROY,
-					.title = "a held lock is destroyed or initialised",
+					.title = "destroy or init of a held lock",
 					.text = verb,
 					.advice = "Release the lock first, and make sure that no "
 						  "other thread can still reach it.",

@@ -62,8 +62,7 @@ static void report(struct thread *self, const struct claim *first, bool refused)
 			  : advice_for(&wait->claim, first));
 	if (!finding)
 		return;
-	finding_title(finding,
-		      inherited ? "a child relocks a lock that it inherited" : "recursive lock");
+	finding_title(finding, inherited ? "relock of a lock inherited by fork" : "recursive lock");
 	struct step *step = blockers_describe(finding, self, wait,
 					      &(struct blocker){self, BLOCKS_BY_HOLDING, *first});
 	step->text = first->manner & CLAIM_READ

@@ -31,12 +31,9 @@ static void report(const struct lock *lock, const struct node_notes *notes, stru
 		return;
 	const char *name = sigabbrev_np(notes->signal);
 	if (name)
-		finding_title(finding,
-			      "the SIG%s handler takes a lock that is held with that signal open",
-			      name);
+		finding_title(finding, "lock shared unsafely with the SIG%s handler", name);
 	else
-		finding_title(finding,
-			      "the handler of signal %d takes a lock that is held with it open",
+		finding_title(finding, "lock shared unsafely with the handler of signal %d",
 			      notes->signal);
 	struct thread_card thread = thread_card_of(notes->in_handler.thread);
 	step_stack(finding_step(finding, "{thread} takes {lock} in the handler", &thread, lock),

@@ -174,7 +174,7 @@ static void report(void)
 			     "skipped, sent before the "
 			     "wait began, or is the job of a thread that is waiting too.");
 	if (finding) {
-		finding_title(finding, "deadlock: every thread is waiting");
+		finding_title(finding, "deadlock of every thread");
 		finding_remark(finding,
 			       "No wait has a time-out, and no thread is left to end one.");
 		/* What the rest wait behind comes first. */

@@ -43,6 +43,8 @@ static int real_lock(pthread_mutex_t *mutex, struct deadline deadline)
 {
 	if (!deadline.time)
 		return real.pthread_mutex_lock(mutex);
+	if (deadline.clock == CLOCK_REALTIME)
+		return real.pthread_mutex_timedlock(mutex, deadline.time);
 	return real.pthread_mutex_clocklock(mutex, deadline.clock, deadline.time);
 }
 

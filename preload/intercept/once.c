@@ -132,7 +132,7 @@ int once_run(pthread_once_t *once, void (*routine)(void), struct caller caller)
 
 EXPORT int pthread_once(pthread_once_t *once, void (*routine)(void))
 {
-	if (LIKELY(__atomic_load_n(once, __ATOMIC_ACQUIRE) & ONCE_DONE))
+	if (LIKELY(__atomic_load_n(once, __ATOMIC_ACQUIRE) & ONCE_DONE && settings.checking))
 		return 0;
 	return once_run(once, routine, CALLER);
 }

@@ -35,6 +35,9 @@ static int real_lock(pthread_rwlock_t *rwlock, uint32_t manner, struct deadline 
 	if (!deadline.time)
 		return manner & CLAIM_READ ? real.pthread_rwlock_rdlock(rwlock)
 					   : real.pthread_rwlock_wrlock(rwlock);
+	if (deadline.clock == CLOCK_REALTIME)
+		return manner & CLAIM_READ ? real.pthread_rwlock_timedrdlock(rwlock, deadline.time)
+					   : real.pthread_rwlock_timedwrlock(rwlock, deadline.time);
 	return manner & CLAIM_READ
 		       ? real.pthread_rwlock_clockrdlock(rwlock, deadline.clock, deadline.time)
 		       : real.pthread_rwlock_clockwrlock(rwlock, deadline.clock, deadline.time);

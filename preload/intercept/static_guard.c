@@ -6,6 +6,7 @@
 #include "preload/intercept/blocking.h"
 #include "preload/intercept/once.h"
 #include "preload/runtime/real.h"
+#include "preload/runtime/start.h"
 
 #include <errno.h>
 #include <limits.h>
@@ -17,6 +18,13 @@ enum { GUARD_DONE = 1, GUARD_RUNNING = 1 << 8, GUARD_AWAITED = 1 << 16 };
 EXPORT int __cxa_guard_acquire(uint32_t *guard);
 EXPORT void __cxa_guard_release(uint32_t *guard);
 EXPORT void __cxa_guard_abort(uint32_t *guard);
+
+/* A sanitizer has to see the guards itself. */
+static void *sanitizers_own(const char *name)
+{
+	runtime_ensure_started();
+	return settings.under_sanitizer ? real_find(name) : NULL;
+}
 
 /* With one thread, libstdc++ throws for a static that needs itself. */
 static int fail_as_the_library_would(uint32_t *guard)
@@ -58,6 +66,9 @@ static uint32_t await_other_thread(uint32_t *guard, struct caller caller)
 
 int __cxa_guard_acquire(uint32_t *guard)
 {
+	int (*next)(uint32_t *) = sanitizers_own("__cxa_guard_acquire");
+	if (next)
+		return next(guard);
 	uint32_t word = 0;
 	while (!__atomic_compare_exchange_n(guard, &word, GUARD_RUNNING, false, __ATOMIC_ACQUIRE,
 					    __ATOMIC_ACQUIRE)) {
@@ -71,8 +82,13 @@ int __cxa_guard_acquire(uint32_t *guard)
 	return 1;
 }
 
-static void finish(uint32_t *guard, uint32_t word)
+static void finish(uint32_t *guard, uint32_t word, const char *name)
 {
+	void (*next)(uint32_t *) = sanitizers_own(name);
+	if (next) {
+		next(guard);
+		return;
+	}
 	initializer_end(guard);
 	if (__atomic_exchange_n(guard, word, __ATOMIC_RELEASE) & GUARD_AWAITED)
 		SYSTEM(futex, guard, FUTEX_WAKE, INT_MAX);
@@ -80,10 +96,10 @@ static void finish(uint32_t *guard, uint32_t word)
 
 void __cxa_guard_release(uint32_t *guard)
 {
-	finish(guard, GUARD_DONE);
+	finish(guard, GUARD_DONE, __func__);
 }
 
 void __cxa_guard_abort(uint32_t *guard)
 {
-	finish(guard, 0);
+	finish(guard, 0, __func__);
 }

@@ -46,6 +46,7 @@ NOINLINE void *birth_run(void *record)
 {
 	struct birth birth = *(struct birth *)record;
 	birth_cancel(record);
+	thread_watch_end();
 	if (gate.self) {
 		gate.self->card.creator = birth.creator;
 		gate.self->card.created = birth.stack;

@@ -54,7 +54,7 @@ void errand_run(enum errand_kind kind, char stack[ERRAND_STACK_SIZE], errand_wor
 
 	int id = -1;
 	if (kind == ERRAND_THREAD || children_stay_in_namespace())
-		id = clone(errand_main, stack + ERRAND_STACK_SIZE, flags, &errand);
+		id = __clone(errand_main, stack + ERRAND_STACK_SIZE, flags, &errand);
 	if (id < 0)
 		run_here(&errand);
 	else if (kind == ERRAND_PROCESS)

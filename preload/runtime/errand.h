@@ -21,5 +21,8 @@ enum errand_kind {
 /* `apart` is false if no task could be made, and the work runs on the calling thread. */
 typedef void errand_work(void *context, bool apart);
 
+/* glibc's clone, by the name that sanitizers do not take for a fork. */
+int __clone(int (*run)(void *), void *stack, int flags, void *argument, ...);
+
 void errand_run(enum errand_kind kind, char stack[ERRAND_STACK_SIZE], errand_work *work,
 		void *context);

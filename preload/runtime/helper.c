@@ -112,8 +112,8 @@ static int run_helper(struct parcel *parcel)
 	/* The errand has a copy of the program's dispositions, and SIGCHLD may be ignored there. */
 	const uint64_t default_action[4] = {0};
 	SYSTEM(rt_sigaction, SIGCHLD, default_action, 0, sizeof(signal_bits));
-	int pid = clone(become_helper, parcel->helper_stack + sizeof parcel->helper_stack,
-			CLONE_VM | CLONE_VFORK | SIGCHLD, &launch);
+	int pid = __clone(become_helper, parcel->helper_stack + sizeof parcel->helper_stack,
+			  CLONE_VM | CLONE_VFORK | SIGCHLD, &launch);
 	SYSTEM(close, launch.output);
 	if (pid < 0)
 		return -1;

@@ -23,6 +23,7 @@ int __register_atfork(void (*prepare)(void), void (*parent)(void), void (*child)
 	X(pthread_rwlock_init) X(pthread_rwlock_destroy) X(pthread_rwlock_unlock) \
 	X(pthread_rwlock_rdlock) X(pthread_rwlock_tryrdlock) X(pthread_rwlock_clockrdlock) \
 	X(pthread_rwlock_wrlock) X(pthread_rwlock_trywrlock) X(pthread_rwlock_clockwrlock) \
+	X(pthread_rwlock_timedrdlock) X(pthread_rwlock_timedwrlock) \
 	X(pthread_spin_init) X(pthread_spin_destroy) X(pthread_spin_lock) \
 	X(pthread_spin_trylock) X(pthread_spin_unlock) \
 	X(pthread_cond_wait) X(pthread_cond_timedwait) X(pthread_cond_clockwait) \

@@ -21,6 +21,8 @@
 #include <sys/mman.h>
 
 extern void *__libc_stack_end;
+void __tsan_init(void) __attribute__((weak));
+void __msan_init(void) __attribute__((weak));
 
 struct settings settings;
 
@@ -142,6 +144,14 @@ static void start(void)
 		outbox_notice("load-order",
 			      "liblockloop was loaded after the C library, so pthread "
 			      "locks are not watched: preload it, or link it first");
+	settings.under_sanitizer = __tsan_init || __msan_init;
+	if (settings.under_sanitizer) {
+		outbox_notice("sanitizer",
+			      "this program is built with %sSanitizer, which lockloop would "
+			      "mislead, so nothing is checked",
+			      __tsan_init ? "Thread" : "Memory");
+		return;
+	}
 	settings.checking = glibc_layout_is_known() && threads_start();
 	if (!settings.checking) {
 		outbox_notice("layout",
@@ -180,6 +190,7 @@ __attribute__((constructor)) static void construct(void)
 	if (settings.options.unwinder == UNWINDER_LIBUNWIND)
 		unwind_choose_libunwind();
 	gate_leave();
+	thread_watch_end();
 }
 
 void runtime_finish(void)

@@ -8,8 +8,9 @@
 struct settings {
 	struct options options; /* paths are absolute */
 	bool started;
-	bool checking;     /* false if glibc's locks are not laid out as expected */
+	bool checking;     /* if not, every call is passed on as it came */
 	bool direct_mutex; /* free, ordinary mutexes may be taken without a call to glibc */
+	bool under_sanitizer;
 	bool color_allowed;
 	int32_t pid;
 	char program[64];

@@ -5,17 +5,16 @@
 #include "preload/track/mark.h"
 
 #include <string.h>
-#include <sys/prctl.h>
 
 _Static_assert(sizeof(struct node) == VERTEX_SIZE, "a node is one cache line");
 
-enum { FIRST_BUCKETS = 256, FIRST_SWEEP = 1 << 17 };
+enum { FIRST_BUCKETS = 256, SWEPT_FROM = 4096, LOOK = 4, LOOKS_AT_ONCE = 64 };
 
 struct order_graph lock_graph;
 struct node_table node_table;
 
 static struct pool notes_pool;
-static uint32_t node_count, count_after_sweep;
+static uint32_t node_count, sweep_credit;
 
 static void begin_unsettling(void)
 {
@@ -100,6 +99,7 @@ static node_id make_node(const volatile void *address)
 	STORE(node->address, address);
 	link_node(node_table.buckets, node_table.mask, id);
 	node_count++;
+	sweep_credit++;
 	return id;
 }
 
@@ -167,16 +167,23 @@ node_id node_require_address(const volatile void *address)
 	return make_node(address);
 }
 
+/* Each new node pays for a quarter of a look, and each dead one that is found for three more. So
+ * dead nodes stay below about a third of all, and a program without any pays little. */
 void nodes_sweep(void)
 {
-	if (node_count < FIRST_SWEEP || node_count < 2 * count_after_sweep)
-		return;
-	/* A sandbox may kill for the call that reads a mark safely. */
-	if (SYSTEM(prctl, PR_GET_SECCOMP) == 0)
-		for (node_id id = 1; id < lock_graph.vertices.end; id++)
-			if (node_get(id)->address && !node_is_alive(id))
-				node_retire(id);
-	count_after_sweep = node_count;
+	static node_id cursor;
+	if (node_count < SWEPT_FROM)
+		sweep_credit = 0;
+	for (int looks = 0; looks < LOOKS_AT_ONCE && sweep_credit >= LOOK; looks++) {
+		cursor = cursor + 1 < lock_graph.vertices.end ? cursor + 1 : 1;
+		if (!node_get(cursor)->address)
+			continue;
+		sweep_credit -= LOOK;
+		if (!node_is_alive(cursor)) {
+			node_retire(cursor);
+			sweep_credit += 3 * LOOK;
+		}
+	}
 }
 
 uint32_t lock_flags(const struct lock *lock)

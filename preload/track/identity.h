@@ -124,7 +124,7 @@ node_id node_require_address(const volatile void *address);
 void node_retire(node_id id);
 /* False if the lock is known to be gone, though nobody destroyed it. */
 bool node_is_alive(node_id id);
-/* Retires such nodes, when enough have been made since the last time. */
+/* Looks for a few such nodes to retire, in proportion to how many have been made. */
 void nodes_sweep(void);
 
 uint32_t lock_flags(const struct lock *lock);

@@ -1,7 +1,5 @@
 #include "preload/track/mark.h"
 
-#include "preload/runtime/start.h"
-
 #include <errno.h>
 
 void mark_read(struct lock *lock)
@@ -30,14 +28,16 @@ void mark_make(struct lock *lock, uint64_t *random)
 	mark_read(lock);
 }
 
+/* A requeue of no waiters has the kernel compare a word and do nothing else. That cannot fault, and
+ * sandboxes allow it. The mark's upper half is the more random. */
 bool mark_stands(const struct lock *lock)
 {
-	const volatile uint64_t *word = lock_mark(lock);
-	if (!word)
+	const volatile uint64_t *mark = lock_mark(lock);
+	if (!mark)
 		return true;
-	uint64_t mark = 0;
-	long error = memory_copy_from((int32_t)SYSTEM(gettid, 0), &mark, word, sizeof mark);
-	if (error && error != -EFAULT && memory_is_readable((uintptr_t)word))
-		mark = *word;
-	return mark_key(mark, lock->address) == lock->key;
+	const volatile uint32_t *upper = (const volatile uint32_t *)mark + 1;
+	uint32_t unused;
+	long result = SYSTEM(futex, upper, FUTEX_CMP_REQUEUE_PRIVATE, 0, 0, &unused,
+			     mark_key(lock->key, lock->address) >> 32);
+	return result != -EAGAIN && result != -EFAULT;
 }

@@ -13,7 +13,7 @@
 
 _Static_assert(sizeof(struct thread) <= 16384, "the arena rounds up to a power of two");
 
-enum { TID_BUCKETS = 1024, GRAVES = 4096, REAPED_PER_BIRTH = 3 };
+enum { TID_BUCKETS = 1024, GRAVES = 4096, REAPED_PER_BIRTH = 3, INLINE_KEYS = 32 };
 
 struct thread *first_thread;
 _Atomic uint32_t live_threads;
@@ -151,7 +151,8 @@ struct thread *thread_adopt(void)
 		calls_to_skip = UINT16_MAX;
 		return NULL;
 	}
-	pthread_setspecific(end_key, self);
+	if (end_key < INLINE_KEYS)
+		pthread_setspecific(end_key, self);
 	gate.self = self;
 	bool thorough =
 		settings.options.classes || settings.options.profile || !settings.direct_mutex;
@@ -193,10 +194,24 @@ static void on_thread_end(void *record)
 	}
 }
 
+/* Destructors run in the order of their keys, so this takes the last key that needs no allocation.
+ */
 bool threads_start(void)
 {
-	/* glibc allocates room for any key past the first 32. */
-	return pthread_key_create(&end_key, on_thread_end) == 0 && end_key < 32;
+	pthread_key_t spare[INLINE_KEYS];
+	size_t count = 0;
+	int error;
+	while (!(error = pthread_key_create(&end_key, on_thread_end)) && end_key < INLINE_KEYS - 1)
+		spare[count++] = end_key;
+	while (count > 0)
+		pthread_key_delete(spare[--count]);
+	return !error;
+}
+
+void thread_watch_end(void)
+{
+	if (gate.self && end_key >= INLINE_KEYS)
+		pthread_setspecific(end_key, gate.self);
 }
 
 struct thread_card thread_card_of(uint32_t serial)

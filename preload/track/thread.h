@@ -84,6 +84,9 @@ INLINE struct exposure *thread_exposure(struct thread *thread, uint64_t key)
 bool threads_start(void);
 /* Makes the calling thread's record. NULL if there is no memory. */
 struct thread *thread_adopt(void);
+/* Outside the checker, where it is safe to allocate: completes thread_adopt in a process that had
+ * used up the first keys before this library started. */
+void thread_watch_end(void);
 /* True once some thread has gone unwatched, or held a lock that was not noted. */
 extern INTERNAL bool tracking_has_gaps;
 
