@@ -32,7 +32,14 @@ DEBIAN_FILES = debian/changelog debian/control debian/copyright debian/rules deb
 SCRIPT_FILES = scripts/check scripts/example/bank.c scripts/lint scripts/needs scripts/setup.sh \
 	scripts/tidy.mk scripts/try
 
+# What scripts/try leaves in a build.
+DISTCLEANFILES = bank setup.log
+
 dist_man_MANS += man/lockloop-recipes.7
+
+# It is listed among the sources, but every build makes its own.
+dist-hook:
+	rm -f '$(distdir)/report/format/html_assets.c'
 
 .PHONY: always bench $(PHONY_TARGETS)
 
