@@ -7,7 +7,11 @@
 #include <string.h>
 
 /* How many frames of wrappers a class may see through. */
-enum { WRAPPERS_MOST = 3 };
+enum { WRAPPERS_MOST = 5 };
+
+/* What is known of the frames that take a lock for the first time. */
+enum role { ROLE_UNKNOWN, ROLE_WRAPPER, ROLE_USER };
+static struct map roles;
 
 static void note_origin(const struct lock *lock, stack_id stack, bool by_init)
 {
@@ -30,6 +34,31 @@ void classes_note_use(const struct claim *claim)
 {
 	if (settings.options.classes && !node_notes(node_peek(&claim->lock))->created)
 		note_origin(&claim->lock, claim->stack, false);
+}
+
+bool classes_want_release(const struct claim *claim)
+{
+	const struct node_notes *notes = node_notes(node_peek(&claim->lock));
+	return notes->created == claim->stack && !notes->created_by_init && !notes->released;
+}
+
+void classes_note_release(const struct claim *claim, stack_id release)
+{
+	if (!state_lock())
+		return;
+	struct node_notes *notes = node_require_notes(node_find(&claim->lock));
+	if (notes)
+		notes->released = true;
+	const struct stack *taken = stack_get(claim->stack), *given = stack_get(release);
+	unsigned own = taken->depth, other = given->depth;
+	while (own > 1 && other > 0 && taken->frames[own - 1] == given->frames[other - 1])
+		own--, other--;
+	for (unsigned i = 0; i < own && i <= WRAPPERS_MOST; i++) {
+		uint32_t *role = map_insert(&roles, taken->frames[i]);
+		if (role && *role == ROLE_UNKNOWN)
+			*role = i + 1 < own && i < WRAPPERS_MOST ? ROLE_WRAPPER : ROLE_USER;
+	}
+	state_unlock();
 }
 
 /* Classes live in the table of nodes, at addresses that no lock can have. */
@@ -55,14 +84,20 @@ void classes_set_named(node_id id, const char *name)
 	}
 }
 
-/* The frame that makes the object: a wrapper is handed memory, and its maker allocates it. */
-static uint16_t making_frame(const struct node_notes *notes)
+/* The frame that names the class, or -1 if that is not known yet. Around an init call, a wrapper is
+ * handed memory and a maker allocates it. */
+static int naming_frame(const struct node_notes *notes)
 {
 	const struct stack *stack = stack_get(notes->created);
-	for (uint16_t i = 0; notes->created_by_init && i < stack->depth && i <= WRAPPERS_MOST; i++)
-		if (function_allocates_before(frame_pc(stack->frames[i])))
+	for (int i = 0; i < stack->depth && i <= WRAPPERS_MOST; i++) {
+		const uint32_t *role = map_find(&roles, stack->frames[i]);
+		if (notes->created_by_init ? function_allocates_before(frame_pc(stack->frames[i]))
+					   : role && *role == ROLE_USER)
 			return i;
-	return 0;
+		if (!notes->created_by_init && !role)
+			break;
+	}
+	return notes->created_by_init && stack->depth ? 0 : -1;
 }
 
 static node_id class_by_frames(const struct node_notes *notes, uint16_t last)
@@ -81,28 +116,28 @@ static node_id class_by_frames(const struct node_notes *notes, uint16_t last)
 static node_id class_of(node_id id)
 {
 	const struct node_notes *notes = node_notes(id);
-	if (notes->named_class || !notes->created)
-		return notes->named_class ? notes->named_class : id;
-	return class_by_frames(notes, making_frame(notes));
+	if (notes->named_class)
+		return notes->named_class;
+	int frame = naming_frame(notes);
+	return frame < 0 ? id : class_by_frames(notes, (uint16_t)frame);
 }
 
-/* Two locks of one place are nested, so that place may be a wrapper after all. It is one if its
+/* Two locks of one init call are nested, so that place may be a wrapper after all. It is one if its
  * callers differ, unless it is a maker that one function calls twice. */
 static bool split_class(node_id *from, node_id *to)
 {
 	const struct node_notes *outer = node_notes(*from), *inner = node_notes(*to);
 	const struct stack *a = stack_get(outer->created), *b = stack_get(inner->created);
-	if (outer->named_class)
+	if (outer->named_class || !outer->created_by_init)
 		return false;
-	uint16_t base = making_frame(outer);
+	uint16_t base = (uint16_t)naming_frame(outer);
 	for (uint16_t i = base + 1; i < a->depth && i < b->depth && i <= base + WRAPPERS_MOST;
 	     i++) {
 		if (a->frames[i] == b->frames[i])
 			continue;
 		if (function_start(frame_pc(a->frames[i])) ==
 			    function_start(frame_pc(b->frames[i])) &&
-		    (!outer->created_by_init ||
-		     function_allocates_before(frame_pc(a->frames[base]))))
+		    function_allocates_before(frame_pc(a->frames[base])))
 			return false;
 		*from = class_by_frames(outer, i);
 		*to = class_by_frames(inner, i);

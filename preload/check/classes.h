@@ -7,6 +7,9 @@
 /* Inside the checker, without the state lock. */
 void classes_note_birth(const struct lock *lock, stack_id stack);
 void classes_note_use(const struct claim *claim);
+/* The frames that return between a lock's first acquisition and its release are wrappers. */
+bool classes_want_release(const struct claim *claim);
+void classes_note_release(const struct claim *claim, stack_id release);
 
 /* With the state lock. */
 void classes_set_named(node_id id, const char *name);

@@ -86,12 +86,15 @@ static void report(struct thread *self, stack_id fork, uintptr_t handler_caller)
  * and a private one in shared memory is not. */
 static void find_shared_locks(struct thread *self, uintptr_t handler_caller)
 {
+	struct mapping near = {0};
 	FOR_EACH_HELD (entry, &self->held) {
 		struct claim *held = &entry->claim;
 		uint32_t declared = held->lock.traits & (TRAIT_SHARED | TRAIT_MAYBE_SHARED);
 		if (!declared && taken_by_prepare_handler(held, handler_caller))
 			continue;
-		enum sharing sharing = proc_sharing_of(held->lock.address);
+		if ((uintptr_t)held->lock.address - near.start >= near.end - near.start)
+			near = proc_mapping_of(held->lock.address);
+		enum sharing sharing = near.sharing;
 		if (sharing ? sharing_is_shared(sharing) : held->lock.traits & TRAIT_SHARED) {
 			held->manner |= CLAIM_SEEN_SHARED;
 			misuse_forgive(held->lock.address);

@@ -1,6 +1,7 @@
 /* Either half may be seen first. A handler's use is kept in the lock's node. The other half is
- * every acquisition of every lock, too many to keep, so each thread keeps its latest in a small
- * table, which is also how the fast path knows that it has nothing new to tell. */
+ * every acquisition of every lock, too many to keep. Each thread keeps its latest in a small table,
+ * which is also how the fast path knows that it has nothing new to tell, and the process keeps its
+ * earliest. */
 #include "preload/check/signal_safety.h"
 
 #include "preload/runtime/finding.h"
@@ -8,6 +9,14 @@
 #include "preload/track/signals.h"
 
 #include <string.h>
+
+enum { EARLIEST_BITS = 12 };
+static struct exposure earliest[1 << EARLIEST_BITS];
+
+static struct exposure *earliest_exposure(uint64_t hash)
+{
+	return &earliest[hash >> (64 - EARLIEST_BITS)];
+}
 
 static bool can_block(const struct lock *lock, struct sighting in_handler, struct sighting outside)
 {
@@ -46,6 +55,29 @@ static void report(const struct lock *lock, const struct node_notes *notes, stru
 				"its own thread.");
 }
 
+static bool recall(const struct lock *lock, const struct node_notes *notes, struct exposure seen)
+{
+	struct sighting outside = {seen.stack, seen.thread, seen.read};
+	if (seen.tag - seen.open != claim_hash(lock->key, seen.read ? CLAIM_READ : 0) ||
+	    !seen.stack || !(seen.open & signal_bit(notes->signal)) ||
+	    !can_block(lock, notes->in_handler, outside))
+		return false;
+	report(lock, notes, outside);
+	return true;
+}
+
+static void recall_exposures(const struct lock *lock, const struct node_notes *notes)
+{
+	for (uint32_t manner = 0; manner <= CLAIM_READ; manner++) {
+		uint64_t hash = claim_hash(lock->key, manner);
+		if (recall(lock, notes, *earliest_exposure(hash)))
+			return;
+		FOR_EACH_THREAD (thread)
+			if (recall(lock, notes, *thread_exposure(thread, hash)))
+				return;
+	}
+}
+
 static void note_handler_use(struct thread *self, const struct claim *claim)
 {
 	int number = self->handled_signal;
@@ -62,13 +94,7 @@ static void note_handler_use(struct thread *self, const struct claim *claim)
 		notes->handler = handler;
 		node_get(id)->flags |= NODE_IN_HANDLER;
 		self->made_edge = true;
-		FOR_EACH_THREAD (thread) {
-			struct exposure seen = *thread_exposure(thread, claim->lock.key);
-			if (seen.tag - seen.open == claim->lock.key &&
-			    seen.open & signal_bit(number) && seen.stack)
-				report(&claim->lock, notes,
-				       (struct sighting){seen.stack, seen.thread, seen.read});
-		}
+		recall_exposures(&claim->lock, notes);
 	}
 	state_unlock();
 }
@@ -87,16 +113,22 @@ static signal_bits open_signals(struct thread *self, stack_id stack)
 
 static void note_exposure(struct thread *self, const struct claim *claim)
 {
-	struct exposure *slot = thread_exposure(self, claim->lock.key);
+	uint64_t hash = claim_hash(claim->lock.key, claim->manner);
+	struct exposure *slot = thread_exposure(self, hash), *first = earliest_exposure(hash);
 	signal_bits open = LOAD(signals_handled) & self->unblocked;
 	/* While a signal is held back, the mask is the checker's. */
-	if (!open || slot->tag == claim->lock.key + open || gate.duties & DUTY_SIGNAL)
+	if (!open || slot->tag == hash + open || gate.duties & DUTY_SIGNAL)
 		return;
 	bool reentrant = claim->lock.traits & TRAIT_REENTRANT;
 	if (!(open = open_signals(self, claim->stack)))
 		return;
-	*slot = (struct exposure){claim->lock.key + open, open, reentrant ? 0 : claim->stack,
+	*slot = (struct exposure){hash + open, open, reentrant ? 0 : claim->stack,
 				  self->card.serial & INT32_MAX, claim->manner & CLAIM_READ};
+	if (slot->stack && !LOAD(first->tag) && state_lock()) {
+		*first = *slot;
+		self->made_edge = true;
+		state_unlock();
+	}
 	node_id id = reentrant ? 0 : node_peek(&claim->lock);
 	if (!id || !(node_get(id)->flags & NODE_IN_HANDLER) || !state_lock())
 		return;
@@ -117,4 +149,10 @@ void signal_safety_check(struct thread *self, const struct claim *claim)
 		note_handler_use(self, claim);
 	if (!(claim->manner & CLAIM_MASKED))
 		note_exposure(self, claim);
+}
+
+void signal_safety_check_held(struct thread *self)
+{
+	FOR_EACH_HELD (entry, &self->held)
+		note_exposure(self, &entry->claim);
 }

@@ -5,3 +5,5 @@
 
 /* Inside the checker, without the state lock. The claim's key is known. */
 void signal_safety_check(struct thread *self, const struct claim *claim);
+/* The thread may have unblocked signals. */
+void signal_safety_check_held(struct thread *self);

@@ -88,7 +88,7 @@ static void did_acquire(const volatile void *address, unsigned flags, struct cal
 
 static void will_release(struct thread *self, const volatile void *address, struct caller caller)
 {
-	if (event_released(self, address))
+	if (event_released(self, address, caller))
 		return;
 	struct claim call = claim_at(self, as_lock(address, 0), caller);
 	misuse_check_unlock(self, &call, false, true);

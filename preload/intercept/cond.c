@@ -45,13 +45,14 @@ static void set_deadline(struct wait *wait, const struct cond_call *call)
 }
 
 /* The mutex is released now, and is taken again later under whatever else is held. */
-static void release_for_wait(struct thread *self, struct wait *wait, const struct cond_call *call)
+static void release_for_wait(struct thread *self, struct wait *wait, const struct cond_call *call,
+			     struct caller caller)
 {
 	struct claim retake = {mutex_as_lock(call->mutex, call->mutex_type), wait->claim.stack, 0};
 	mark_read(&retake.lock);
 	if (!cond_use_check_mutex(self, &retake))
 		return;
-	event_released(self, call->mutex);
+	event_released(self, call->mutex, caller);
 	wait->retake = retake.lock;
 	wait->state = lock_state(&retake.lock);
 	if (is_private(call) && !call->old_version)
@@ -73,7 +74,7 @@ int cond_wait(struct cond_call call, struct caller caller)
 		return real_wait(&call);
 	struct thread *self = gate.self;
 	set_deadline(wait, &call);
-	release_for_wait(self, wait, &call);
+	release_for_wait(self, wait, &call, caller);
 	bool can_watch = !call.old_version && wait->retake.address &&
 			 mutex_is_ordinary(mutex_kind(call.mutex));
 	if (blocking_publish() && can_watch && gate_enter()) {

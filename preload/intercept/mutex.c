@@ -121,7 +121,7 @@ static void note_unlock(struct thread *self, pthread_mutex_t *mutex, struct lock
 	if (is_reentry(self, mutex) && mutex->__data.__count > 1)
 		return;
 	bool destroyed = mutex_kind(mutex) == MUTEX_DESTROYED, held = mutex_is_held(mutex);
-	if (event_released(self, mutex) && held)
+	if (event_released(self, mutex, caller) && held)
 		return;
 	struct claim call = claim_at(self, lock, caller);
 	if (destroyed)

@@ -85,7 +85,7 @@ static void note_release(struct lock lock, bool held, const char *complaint, str
 					    "runlock and wlock with wunlock.",
 				  .other_label = "taken at",
 				  .other_stack = own ? own->claim.stack : 0};
-	bool was_own = releases && event_released(self, lock.address);
+	bool was_own = releases && event_released(self, lock.address, caller);
 	if (!was_own || !held || complaint) {
 		struct claim call = claim_at(self, lock, caller);
 		if (held && complaint && (was_own || !releases))

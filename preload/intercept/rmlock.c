@@ -130,7 +130,7 @@ static void note_release(struct thread *self, struct rmlock *rm, enum core_statu
 	struct claim call = own ? own->claim : (struct claim){0};
 	stack_id taken = call.stack;
 	if (status == CORE_OK || status == CORE_WRONG_TRACKER)
-		event_released(self, rm);
+		event_released(self, rm, caller);
 	if (status == CORE_OK)
 		return;
 	if (status == CORE_WRONG_TRACKER && own)

@@ -241,7 +241,7 @@ static NOINLINE int unlock_slowly(pthread_rwlock_t *rwlock, uintptr_t pc, uintpt
 	struct caller caller = {pc, sp, fp};
 	struct lock lock = as_lock(rwlock);
 	struct thread *self = gate_enter();
-	if (self && !event_released(self, rwlock)) {
+	if (self && !event_released(self, rwlock, caller)) {
 		struct claim call = claim_at(self, lock, caller);
 		/* glibc takes any thread but the writer for a reader, which wrecks a write lock. */
 		if (is_destroyed(rwlock))

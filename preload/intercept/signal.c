@@ -1,4 +1,5 @@
 /* Installing handlers and changing the mask. */
+#include "preload/check/signal_safety.h"
 #include "preload/runtime/real.h"
 #include "preload/runtime/start.h"
 #include "preload/track/signals.h"
@@ -26,12 +27,23 @@ HANDLER_WRAPPER(sysv_signal, sysv_signal)
 HANDLER_WRAPPER(__sysv_signal, sysv_signal)
 HANDLER_WRAPPER(sigset, sigset)
 
+static void note_new_mask(int how)
+{
+	signals_mask_changed();
+	const struct thread *self = gate.self;
+	if (how != SIG_BLOCK && self && self->held.top != self->held.base &&
+	    LOAD(signals_handled) && gate_enter()) {
+		signal_safety_check_held(gate.self);
+		gate_leave();
+	}
+}
+
 EXPORT int sigprocmask(int how, const sigset_t *set, sigset_t *old)
 {
 	runtime_ensure_started();
 	int result = real.sigprocmask(how, set, old);
 	if (set)
-		signals_mask_changed();
+		note_new_mask(how);
 	return result;
 }
 
@@ -40,6 +52,6 @@ EXPORT int pthread_sigmask(int how, const sigset_t *set, sigset_t *old)
 	runtime_ensure_started();
 	int error = real.pthread_sigmask(how, set, old);
 	if (set)
-		signals_mask_changed();
+		note_new_mask(how);
 	return error;
 }

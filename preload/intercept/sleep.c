@@ -1,5 +1,8 @@
 /* Sleeps and polls. They matter only under a lock: a spin lock forbids them, and a lock-loop report
  * shows them. A cancelled sleep leaves its wait on, which the next one or the thread's end ends. */
+/* Fortified headers define some of these names themselves. */
+#undef _FORTIFY_SOURCE
+
 #include "preload/intercept/blocking.h"
 #include "preload/runtime/real.h"
 #include "preload/runtime/start.h"
@@ -42,4 +45,14 @@ SLEEP_WRAPPER(int, epoll_wait, (int fd, struct epoll_event *events, int most, in
 SLEEP_WRAPPER(int, select,
 	(int count, fd_set *in, fd_set *out, fd_set *errors, struct timeval *limit),
 	(count, in, out, errors, limit), !is_zero(limit))
+SLEEP_WRAPPER(int, ppoll,
+	(struct pollfd *fds, nfds_t count, const struct timespec *limit, const sigset_t *mask),
+	(fds, count, limit, mask), !is_zero(limit))
+SLEEP_WRAPPER(int, epoll_pwait,
+	(int fd, struct epoll_event *events, int most, int limit, const sigset_t *mask),
+	(fd, events, most, limit, mask), limit != 0)
+SLEEP_WRAPPER(int, pselect,
+	(int count, fd_set *in, fd_set *out, fd_set *errors, const struct timespec *limit,
+		const sigset_t *mask),
+	(count, in, out, errors, limit, mask), !is_zero(limit))
 /* clang-format on */

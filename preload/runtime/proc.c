@@ -68,28 +68,28 @@ static uintptr_t take_number(const char **text, unsigned base)
 	return number;
 }
 
-struct sharing_query {
+struct mapping_query {
 	uintptr_t address;
-	enum sharing answer;
+	struct mapping answer;
 };
 
-static bool read_sharing(const char *line, void *context)
+static bool read_mapping(const char *line, void *context)
 {
-	struct sharing_query *query = context;
+	struct mapping_query *query = context;
 	uintptr_t start = take_number(&line, 16), end = take_number(&line, 16);
 	if (query->address < start || query->address >= end)
 		return false;
-	if (line[3] != 's')
-		query->answer = SHARING_PRIVATE;
-	else
-		query->answer = strstr(line, " /dev/zero") ? SHARING_INHERITED : SHARING_NAMED;
+	query->answer = (struct mapping){start, end, SHARING_PRIVATE};
+	if (line[3] == 's')
+		query->answer.sharing =
+			strstr(line, " /dev/zero") ? SHARING_INHERITED : SHARING_NAMED;
 	return true;
 }
 
-enum sharing proc_sharing_of(const volatile void *address)
+struct mapping proc_mapping_of(const volatile void *address)
 {
-	struct sharing_query query = {(uintptr_t)address, SHARING_UNKNOWN};
-	scan("/proc/thread-self/maps", 0, read_sharing, &query);
+	struct mapping_query query = {.address = (uintptr_t)address};
+	scan("/proc/thread-self/maps", 0, read_mapping, &query);
 	return query.answer;
 }
 

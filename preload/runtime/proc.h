@@ -6,10 +6,15 @@
 #include <stddef.h>
 #include <stdint.h>
 
+/* SHARING_INHERITED is anonymous shared memory, which only relatives by fork can have. */
 enum sharing { SHARING_UNKNOWN, SHARING_PRIVATE, SHARING_INHERITED, SHARING_NAMED };
 
-/* SHARING_INHERITED is anonymous shared memory, which only relatives by fork can have. */
-enum sharing proc_sharing_of(const volatile void *address);
+struct mapping {
+	uintptr_t start, end;
+	enum sharing sharing;
+};
+
+struct mapping proc_mapping_of(const volatile void *address);
 
 static inline bool sharing_is_shared(enum sharing sharing)
 {

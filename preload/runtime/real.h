@@ -32,7 +32,7 @@ int __register_atfork(void (*prepare)(void), void (*parent)(void), void (*child)
 	X(pthread_barrier_wait) X(sem_wait) X(sem_timedwait) X(sem_clockwait) \
 	X(mtx_init) X(thrd_create) X(thrd_sleep) \
 	X(sleep) X(usleep) X(nanosleep) X(clock_nanosleep) X(pause) \
-	X(poll) X(select) X(epoll_wait) \
+	X(poll) X(ppoll) X(select) X(pselect) X(epoll_wait) X(epoll_pwait) \
 	X(sigaction) X(signal) X(sysv_signal) X(sigset) X(sigprocmask) X(pthread_sigmask) \
 	X(__register_atfork) X(_Fork) X(_exit) X(dlclose) \
 	X(chroot) X(setuid) X(seteuid) X(setreuid) X(setresuid)

@@ -148,7 +148,7 @@ void event_acquired(struct thread *self, struct claim *claim, bool order_checked
 		profile_acquired(self, entry);
 }
 
-bool event_released(struct thread *self, const volatile void *address)
+bool event_released(struct thread *self, const volatile void *address, struct caller caller)
 {
 	struct held *entry = self->held.top - 1;
 	if (entry->claim.lock.address != address && !(entry = held_find(&self->held, address)))
@@ -159,6 +159,8 @@ bool event_released(struct thread *self, const volatile void *address)
 	}
 	if (settings.options.profile)
 		profile_released(self, entry);
+	if (settings.options.classes && classes_want_release(&entry->claim))
+		classes_note_release(&entry->claim, stack_capture(&self->stacks, caller));
 	held_remove(&self->held, entry);
 	return true;
 }

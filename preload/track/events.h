@@ -28,7 +28,7 @@ void attempt_end(struct attempt *attempt, bool acquired);
 
 void event_acquired(struct thread *self, struct claim *claim, bool order_checked);
 /* Call before the lock is really released. False if the thread is not known to hold it. */
-bool event_released(struct thread *self, const volatile void *address);
+bool event_released(struct thread *self, const volatile void *address, struct caller caller);
 /* A lock begins or ends its life. `is_held` is what its bytes say. Returns false, after a report,
  * if it was held. With `keeps_holder` the call fails on a held lock, and changes nothing. */
 bool event_lifetime_ends(struct thread *self, struct lock lock, bool is_held, bool keeps_holder,

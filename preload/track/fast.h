@@ -26,10 +26,10 @@ INLINE bool fast_order_is_known(struct thread *self, const struct lock *lock, ui
 	return true;
 }
 
-INLINE bool fast_exposure_is_known(struct thread *self, uint64_t key)
+INLINE bool fast_exposure_is_known(struct thread *self, uint64_t hash)
 {
 	signal_bits open = LOAD(signals_handled) & self->unblocked;
-	return LIKELY(!open) || thread_exposure(self, key)->tag == key + open;
+	return LIKELY(!open) || thread_exposure(self, hash)->tag == hash + open;
 }
 
 /* Notes a lock that has just been taken. False, with nothing done, if there is more to check. A
@@ -37,7 +37,7 @@ INLINE bool fast_exposure_is_known(struct thread *self, uint64_t key)
 INLINE bool fast_acquired(struct thread *self, struct claim claim)
 {
 	if (UNLIKELY(!fast_order_is_known(self, &claim.lock, claim.manner) ||
-		     !fast_exposure_is_known(self, claim.lock.key)))
+		     !fast_exposure_is_known(self, claim_hash(claim.lock.key, claim.manner))))
 		return false;
 	held_push_fast(&self->held, claim);
 	return true;

@@ -36,7 +36,7 @@ struct sighting {
 struct node_notes {
 	char name[LOCK_NAME_SIZE];
 	stack_id created; /* with classes=1: where it was made, or else first used */
-	bool created_by_init;
+	bool created_by_init, released;
 	uint8_t hand_offs;
 	node_id named_class;
 	struct sighting abandoned, in_handler;

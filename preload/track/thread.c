@@ -89,6 +89,9 @@ static void discard(struct thread *thread)
  * it is gone. Looking at a few for each new one keeps their number in proportion to the living. */
 static void reap(int32_t new_tid)
 {
+	/* In the child of a bare clone, the forking thread lives on under its parent's id. */
+	if (settings.pid != SYSTEM(getpid, 0))
+		return;
 	struct thread *namesake = thread_with_tid(new_tid);
 	if (namesake)
 		discard(namesake);

@@ -19,7 +19,7 @@ struct thread_card {
 
 /* A lock that was lately held while signals that have handlers could come. */
 struct exposure {
-	uint64_t tag; /* the lock's key plus `open` */
+	uint64_t tag; /* its claim_hash plus `open` */
 	signal_bits open;
 	stack_id stack;
 	uint32_t thread : 31, read : 1;
@@ -76,9 +76,9 @@ INLINE uint64_t *thread_known_order(struct thread *self, uint64_t order)
 	return &self->known_orders[order >> (64 - KNOWN_ORDER_BITS)];
 }
 
-INLINE struct exposure *thread_exposure(struct thread *thread, uint64_t key)
+INLINE struct exposure *thread_exposure(struct thread *thread, uint64_t hash)
 {
-	return &thread->exposures[key >> (64 - EXPOSURE_BITS)];
+	return &thread->exposures[hash >> (64 - EXPOSURE_BITS)];
 }
 
 bool threads_start(void);

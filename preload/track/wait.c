@@ -136,7 +136,7 @@ bool wait_lock_is_shared(struct wait *wait)
 {
 	const struct lock *lock = &wait->claim.lock;
 	if (lock->traits & (TRAIT_SHARED | TRAIT_MAYBE_SHARED) && !wait->sharing)
-		wait->sharing = (uint8_t)proc_sharing_of(lock->address);
+		wait->sharing = (uint8_t)proc_mapping_of(lock->address).sharing;
 	return lock->traits & TRAIT_SHARED || sharing_is_shared(wait->sharing);
 }
 
