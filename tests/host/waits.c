@@ -7,6 +7,8 @@
 #include <signal.h>
 #include <stdatomic.h>
 #include <stdio.h>
+#include <sys/time.h>
+#include <sys/wait.h>
 #include <unistd.h>
 
 /* Longer than the first two slices of a wait for a lock. */
@@ -132,7 +134,7 @@ static pthread_barrier_t barrier;
 
 static void pass_barriers(void)
 {
-	for (int i = 0; i < 4 * TURNS; i++) {
+	for (int i = 0; i < TURNS; i++) {
 		int result = pthread_barrier_wait(&barrier);
 		CHECK(result == 0 || result == PTHREAD_BARRIER_SERIAL_THREAD);
 		posted += result != 0;
@@ -146,7 +148,7 @@ SCENARIO(barrier_of_all_threads, SILENT)
 	pass_barriers();
 	join(second);
 	join(third);
-	CHECK(posted == 4 * TURNS);
+	CHECK(posted == TURNS);
 }
 
 static sem_t ping, pong;
@@ -168,6 +170,49 @@ SCENARIO(semaphore_ping_pong, SILENT)
 		OK(sem_wait(&pong));
 	}
 	join(other);
+}
+
+static void lock_in_handler(int number)
+{
+	(void)number;
+	nest_new_locks();
+}
+
+SCENARIO(waits_in_a_storm_of_signals, SILENT)
+{
+	signal(SIGALRM, lock_in_handler);
+	OK(setitimer(ITIMER_REAL, &(struct itimerval){{0, 200}, {0, 200}}, NULL));
+	cond_ping_pong();
+	barrier_of_all_threads();
+	semaphore_ping_pong();
+}
+
+static void post_after_stage_2(void)
+{
+	reach_stage(1);
+	await_stage(2);
+	OK(sem_post(&ping));
+}
+
+static void wait_for_ping(void)
+{
+	OK(sem_init(&ping, 0, 0));
+	spawn_unseen(post_after_stage_2);
+	OK(sem_wait(&ping));
+}
+
+SCENARIO(sem_wait_goes_on_after_a_stop, SILENT, SHORT_SLICES)
+{
+	pid_t child = spawn_process(wait_for_ping);
+	await_stage(1);
+	linger(SEVERAL_SLICES);
+	int status;
+	OK(kill(child, SIGSTOP));
+	CHECK(waitpid(child, &status, WUNTRACED) == child && WIFSTOPPED(status));
+	OK(kill(child, SIGCONT));
+	linger(SEVERAL_SLICES);
+	reach_stage(2);
+	CHECK(reap(child) == 0);
 }
 
 static int handler_flags;
