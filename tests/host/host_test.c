@@ -52,3 +52,36 @@ ParameterizedTest(struct listed_scenario *listed, results, are_the_same)
 		found += length + 1;
 	}
 }
+
+static struct outcome run_sanitized(const char *sanitizer, const char *preload)
+{
+	return process_run((struct launch){
+		.argv = WORDS(text_of(BUILD_DIR "/tests/host/sanitized-%s", sanitizer)),
+		.env = WORDS(text_of("LD_PRELOAD=%s", preload), "LOCKLOOP_OPTIONS=",
+			     "DEBUGINFOD_URLS=", "ASAN_OPTIONS=verify_asan_link_order=0",
+			     "TSAN_OPTIONS=detect_deadlocks=0")});
+}
+
+/* Returns what the checker said. */
+static const char *watch_sanitized(const char *sanitizer)
+{
+	if (run_sanitized(sanitizer, "").status != 0)
+		cr_skip_test("-fsanitize=%s does not work here", sanitizer);
+	struct outcome outcome = run_sanitized(sanitizer, LOCKLOOP_LIBRARY);
+	cr_assert_eq(outcome.status, 0, "%s", outcome.err);
+	cr_assert_str_eq(outcome.out, "116\n");
+	cr_assert_null(strstr(outcome.err, "Sanitizer:"), "%s", outcome.err);
+	return outcome.err;
+}
+
+Test(sanitized, address_sanitizer_program_is_checked)
+{
+	const char *said = watch_sanitized("address");
+	cr_assert_eq(occurrences(said, "SUMMARY: lockloop: order-inversion"), 1, "%s", said);
+}
+
+Test(sanitized, thread_sanitizer_program_gets_no_false_race)
+{
+	const char *said = watch_sanitized("thread");
+	cr_assert_eq(occurrences(said, "lockloop: notice"), 1, "%s", said);
+}

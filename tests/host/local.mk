@@ -24,6 +24,11 @@ tests/host/first.so tests/host/other.so: tests/host/%.so: tests/host/module.c te
 tests/host/plugin.so: tests/host/plugin.cc tests/host/host.o
 	$(AM_V_GEN)$(SCENARIO_CXX) -shared -fPIC -o $@ $<
 
+# Where the compiler lacks the sanitizer, a program that fails makes the test skip.
+HOST_SANITIZED = tests/host/sanitized-address tests/host/sanitized-thread
+$(HOST_SANITIZED): tests/host/sanitized-%: tests/host/sanitized.cc tests/host/host.o
+	$(AM_V_GEN)$(SCENARIO_CXX) -fsanitize=$* -o $@ $< || { echo 'exit 1' >$@ && chmod +x $@; }
+
 HOST_WORKLOADS = $(srcdir)/tests/host/workloads.c
 tests/host/limits: tests/host/limits.c $(HOST_WORKLOADS) tests/host/workloads.h $(HOST_HARNESS)
 	$(AM_V_CCLD)$(SCENARIO_CC) -o $@ $< $(HOST_WORKLOADS) $(HOST_LINK)
@@ -39,9 +44,10 @@ bench-limits: tests/host/bench/limits liblockloop.la
 
 HOST_SUBJECTS = $(HOST_IN_C) tests/host/exceptions tests/host/limits tests/host/privileged
 HOST_PLUGINS = tests/host/first.so tests/host/other.so tests/host/plugin.so
-CLEANFILES += tests/host/host.o tests/host/bench/limits $(HOST_SUBJECTS) $(HOST_PLUGINS)
+CLEANFILES += tests/host/host.o tests/host/bench/limits $(HOST_SUBJECTS) \
+	$(HOST_PLUGINS) $(HOST_SANITIZED)
 EXTRA_DIST += $(HOST_IN_C:=.c) $(addprefix tests/host/,exceptions.cc host.c host.h module.c \
-	plugin.cc privileged.c limits.c workloads.c workloads.h bench/limits.c)
+	plugin.cc privileged.c limits.c workloads.c workloads.h bench/limits.c sanitized.cc)
 
 if CRITERION
 if COMMAND
@@ -53,6 +59,6 @@ tests_host_unharmed_CPPFLAGS = $(TEST_CPPFLAGS) \
 	-DHOST_UNWATCHED='"$(addprefix tests/host/,cancellation exceptions loading signals waits)"'
 tests_host_unharmed_CFLAGS = $(TEST_CFLAGS)
 tests_host_unharmed_LDADD = $(TEST_LIBS) $(JANSSON_LIBS)
-EXTRA_tests_host_unharmed_DEPENDENCIES = $(HOST_SUBJECTS) $(HOST_PLUGINS)
+EXTRA_tests_host_unharmed_DEPENDENCIES = $(HOST_SUBJECTS) $(HOST_PLUGINS) $(HOST_SANITIZED)
 endif
 endif
