@@ -4,6 +4,7 @@ import argparse
 import fnmatch
 import pathlib
 import re
+import resource
 import shutil
 import statistics
 import sys
@@ -17,12 +18,12 @@ from tools import UNWATCHED, Bench, checkers
 
 GROWTH_ALLOWED = 1.2
 LEGEND = f"""
-A workload's name ends in its number of threads. Each ratio is the median over rounds, in which the
-tools take turns, and the range follows lockloop's. Memory is the peak resident size. ThreadSanitizer
-does 1/20 of a workload's operations and Helgrind 1/500, so first uses of a lock weigh more for them.
-They do 1/4 and 1/20 of a real program's work, against an unwatched run of that size, and have at most
-3 rounds and 1. "fails" is a crash or an error; "too slow" is the time limit, 8 s and 12 s.
-"As ROW" allows {GROWTH_ALLOWED} times that row's ratio."""
+A workload's name ends in its number of threads. Each ratio is the median over rounds, in which
+the tools take turns, and the range follows lockloop's. Memory is the peak resident size.
+ThreadSanitizer does 1/20 of a workload's operations and Helgrind 1/500, so first uses of a lock
+weigh more for them. They do 1/4 and 1/20 of a real program's work, against an unwatched run of
+that size, and have at most 3 rounds and 1. "fails" is a crash or an error; "too slow" is the
+time limit, 8 s and 12 s. "As ROW" allows {GROWTH_ALLOWED} times that row's ratio."""
 
 
 class Series:
@@ -164,6 +165,9 @@ def main():
         parser.error("--rounds and --scale must be positive")
     rows = select(list(all_rows()), arguments.rows, parser)
     tools = select(checkers(arguments.build), arguments.tools.split(","), parser)
+    # memcached asks for exactly this limit, and under Valgrind a program cannot change it.
+    _, hard_limit = resource.getrlimit(resource.RLIMIT_NOFILE)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (1024, hard_limit))
     try:
         return int(not print_table(rows, tools, arguments))
     except Failure as failure:

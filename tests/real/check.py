@@ -45,14 +45,16 @@ class Trial:
 
 
 def is_expected(case, record):
-    seen = (case.name, record.get("kind"), record.get("severity"), record.get("title"))
-    return any(seen == known[:4] for known in EXPECTED)
+    seen = (case.name, record.get("kind"), record.get("severity"))
+    return any(seen == known[:3] and known.mark in json.dumps(record) for known in EXPECTED)
 
 
 def judge_log(case, log):
-    """Every case takes locks and can be watched whole, so any notice is a failure too."""
+    """Every case takes locks and can be watched whole, so a notice is a failure too, unless it
+    only says that a profile was cut short."""
     lines = log.read_text().splitlines() if log.exists() else []
-    records = [r for r in map(json.loads, lines) if r["type"] in ("finding", "notice")]
+    records = [r for r in map(json.loads, lines)
+               if r["type"] in ("finding", "notice") and r.get("topic") != "profile"]
     unexpected = {r.get("title") or r["text"] for r in records if not is_expected(case, r)}
     if unexpected:
         raise Failure("unexpected: " + "; ".join(sorted(unexpected)))

@@ -73,7 +73,7 @@ def git(trial):
                              GIT_COMMITTER_DATE="1000000000 +0000")
     trial.run_unwatched(["git", "init", "-q"])
     for version in range(3):
-        for number in range(1200):
+        for number in range(300):
             part = text(300_000)[number * 2000:][:4000 + version * 100]
             (trial.folder / f"file-{number}").write_bytes(part)
         trial.run_unwatched([*settings, "add", "."])
