@@ -39,11 +39,11 @@ void blocking_end(bool retaken)
 	struct thread *self = gate_enter();
 	if (!self)
 		return;
-	struct wait *wait = &self->wait;
-	retaken &= wait_is_on(wait->sequence) && wait->retake.address;
 	wait_end(self);
-	if (retaken)
-		event_acquired(self, &(struct claim){wait->retake, wait->claim.stack, 0}, true);
+	if (retaken && self->to_retake.lock.address) {
+		event_acquired(self, &self->to_retake, true);
+		self->to_retake.lock.address = NULL;
+	}
 	gate_leave();
 }
 

@@ -10,7 +10,7 @@ struct wait *blocking_begin(enum wait_kind kind, struct lock lock, bool endless,
 			    struct caller caller);
 /* Publishes the wait and leaves the checker. True if the thread is the last to park. */
 bool blocking_publish(void);
-/* Ends the wait. A thread whose wait has a mutex to retake holds it again. */
+/* Ends the wait. With `retaken`, a thread that was in a cond wait holds its mutex again. */
 void blocking_end(bool retaken);
 
 typedef int blocking_call(void *context);

@@ -53,6 +53,7 @@ static void release_for_wait(struct thread *self, struct wait *wait, const struc
 	if (!cond_use_check_mutex(self, &retake))
 		return;
 	event_released(self, call->mutex, caller);
+	self->to_retake = retake;
 	wait->retake = retake.lock;
 	wait->state = lock_state(&retake.lock);
 	if (is_private(call) && !call->old_version)
@@ -82,7 +83,9 @@ int cond_wait(struct cond_call call, struct caller caller)
 		gate_leave();
 	}
 	int error = blocking_cancellable(real_wait, &call);
-	blocking_end(error != ENOTRECOVERABLE && error != EPERM);
+	if (error == ENOTRECOVERABLE || error == EPERM)
+		self->to_retake.lock.address = NULL;
+	blocking_end(true);
 	return error;
 }
 

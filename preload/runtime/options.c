@@ -20,7 +20,7 @@ const struct option_spec option_specs[] = {
 	{FIELD(memory_mb, OPTION_NUMBER), "N", 1, 32767, 1024,
 	 "the checker's memory budget in each process, in MiB"},
 	{FIELD(unwinder, OPTION_CHOICE), "builtin|libunwind", 0, 0, UNWINDER_BUILTIN,
-	 "what walks a stack that has not been seen before"},
+	 "what walks stacks; libunwind is slower and less safe"},
 };
 const size_t option_spec_count = sizeof option_specs / sizeof *option_specs;
 

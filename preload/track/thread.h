@@ -44,6 +44,9 @@ struct thread {
 
 	const void *awaited_rwlock; /* one that prefers writers, while this thread waits to write */
 	struct wait wait;
+	/* The mutex of the cond wait that it is in. Apart from the wait, which the unwinder's own
+	 * calls replace when the thread is cancelled. */
+	struct claim to_retake;
 	/* The onces and static initializers that it is running, outermost first. Deeper ones than
 	 * fit are counted only. */
 	uint32_t initializer_count;

@@ -114,9 +114,10 @@ static bool add_frame(struct walk *walk, const struct site *site, uintptr_t pc, 
 	return true;
 }
 
-bool walk_add_frame(struct walk *walk, uintptr_t pc, bool exact)
+bool walk_add_frame(struct walk *walk, uintptr_t return_address)
 {
-	return add_frame(walk, site_of(pc & PC_BITS, exact), pc & PC_BITS, exact);
+	uintptr_t pc = return_address & PC_BITS;
+	return add_frame(walk, site_of(pc, false), pc, false);
 }
 
 /* Unwind tables can be wrong, and a fiber's first frame may lead anywhere. */

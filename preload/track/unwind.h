@@ -43,5 +43,5 @@ void unwind_set_landmark(enum landmark landmark, uintptr_t function);
 /* Uses libunwind from here on, or says why not. Without the state lock; it allocates. */
 void unwind_choose_libunwind(void);
 /* For other unwinders: adds a frame as the built-in one would. False at the end of the stack. */
-bool walk_add_frame(struct walk *walk, uintptr_t pc, bool exact);
+bool walk_add_frame(struct walk *walk, uintptr_t return_address);
 extern INTERNAL void (*unwind_replacement)(struct walk *walk, struct caller caller);

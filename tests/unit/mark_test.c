@@ -1,0 +1,49 @@
+#include "preload/track/mark.h"
+#include "tests/unit/unit.h"
+
+UNIT_SUITE(mark);
+
+static char places[128];
+
+static struct lock marked(const uint64_t words[2], const void *address)
+{
+	return (struct lock){
+		.address = address, .key = mark_key(words[0], address), .first_edge = words[1]};
+}
+
+Test(mark, an_edge_comes_back_as_it_went_in)
+{
+	uint64_t random = 0, words[2];
+	seed_random(4);
+	for (int round = 0; round < 1000; round++) {
+		struct first_edge in = {1 + random_below((1 << MARK_NODE_BITS) - 1),
+					random_below(MARK_FIELD), random_below(MARK_FIELD),
+					random_below(MARK_FIELD + 1), random_below(MARK_FIELD + 1)};
+		cr_assert(mark_with_edge(words, places, &random, in));
+		struct lock lock = marked(words, places);
+		struct first_edge out = mark_first_edge(&lock);
+		cr_assert_arr_eq(&in, &out, sizeof in);
+		cr_assert(words[0] & 1 && mark_first_tag(&lock) == mark_tag(in.node, in.life));
+	}
+}
+
+Test(mark, a_copy_and_a_successor_are_other_locks)
+{
+	uint64_t random = 0, words[2], next[2];
+	struct first_edge edge = {7, 1, 2, 3, 4};
+	cr_assert(mark_with_edge(words, places, &random, edge) &&
+		  mark_with_edge(next, places, &random, edge));
+	struct lock lock = marked(words, places), copy = marked(words, places + 40);
+	cr_assert_neq(copy.key, lock.key);
+	cr_assert_neq(mark_first_tag(&copy), mark_first_tag(&lock));
+	cr_assert_neq(marked(next, places).key, lock.key);
+}
+
+Test(mark, an_edge_that_does_not_fit_is_refused)
+{
+	uint64_t random = 0, words[2];
+	cr_assert_not(mark_with_edge(words, places, &random,
+				     (struct first_edge){.node = 1 << MARK_NODE_BITS}));
+	cr_assert_not(mark_with_edge(words, places, &random,
+				     (struct first_edge){.node = 1, .own_stack = MARK_FIELD + 1}));
+}
