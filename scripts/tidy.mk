@@ -8,7 +8,7 @@ tidy_owner = $(firstword $(foreach list,$(TIDY_LISTS), \
 tidy_language = $(if $(filter %.c,$*),-std=gnu11 $($(tidy_owner)_CFLAGS), \
 	-std=gnu++17 $($(tidy_owner)_CXXFLAGS))
 tidy_flags = $(DEFS) -I. $(or $($(tidy_owner)_CPPFLAGS),$(AM_CPPFLAGS)) \
-	$(filter-out -W% -f%,$(tidy_language)) $(filter -fexceptions -fopenmp,$(tidy_language)) \
+	$(filter-out -W% -f% -shared,$(tidy_language)) $(filter -fexceptions -fopenmp,$(tidy_language)) \
 	$(TIDY_EXTRA)
 
 tidy/tests/core/interface/%: TIDY_EXTRA = -I$(srcdir)/core/include/lockloop/compat

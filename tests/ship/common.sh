@@ -74,7 +74,7 @@ verify() {
 }
 
 compile_subject() {
-	must "${CC:-cc}" -g -pthread "$ship/subject.c" -o "$work/subject" "$@"
+	must "${CC:-cc}" -g -pthread "$ship/subject.c" -o "$work/subject"
 }
 
 # A report of subject.c with a function, a file, a line and a lock's name in it.
