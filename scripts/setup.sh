@@ -93,7 +93,7 @@ need_to_build() {
 
 # Make, libtool and LD_PRELOAD each break on some of the other characters.
 is_plain_path() {
-	! printf %s "$1" | LC_ALL=C grep -q '[][[:space:]:;&|<>()*?#$%\\`"'\'']'
+	! printf %s "$1" | LC_ALL=C grep -q '[][[:space:]:;,=&|<>()*?#$%\\`"'\'']'
 }
 
 # Sets $build. A tree that cannot hold its own build gets one in the user's cache.
@@ -125,6 +125,8 @@ quietly() {
 configure_here() {
 	if [ "$build" = "$source" ]; then
 		quietly ./configure "$@"
+	elif [ "${build%/*}" = "$source" ]; then
+		quietly ../configure "$@"
 	elif is_plain_path "$source"; then
 		quietly "$source/configure" "$@"
 	else
@@ -133,9 +135,18 @@ configure_here() {
 	fi
 }
 
-# A build is set up for the place it is in, and for the tools that were there at the time.
+# Objects and their lists of dependencies hold the paths of the place they were made in.
+start_over_if_moved() {
+	[ -f config.status ] && [ -f Makefile ] || return 0
+	[ "$(readlink -f -- "$(sed -n 's/^abs_builddir = //p' Makefile)")" != "$build" ] || return 0
+	grep -qx 'PACKAGE = lockloop' Makefile || die "$build holds the build of something else"
+	find . \( -name '*.o' -o -name '*.lo' -o -name .deps \) -prune -exec rm -rf {} +
+	rm Makefile
+}
+
+# Configure must have seen all that is installed.
 is_configured() {
-	[ -f Makefile ] && grep -qxF "abs_builddir = $build" Makefile && [ -z "${installed-}" ] &&
+	[ -f Makefile ] && [ -z "${installed-}" ] &&
 		{ ! is_there library criterion || grep -q '^CRITERION_LIBS = .' Makefile; }
 }
 
@@ -151,6 +162,7 @@ build() {
 		if [ ! -f "$source/configure" ] || [ ! -f "$source/Makefile.in" ]; then
 			(cd "$source" && quietly autoreconf -fi) || exit
 		fi
+		start_over_if_moved
 		if [ $# -gt 0 ]; then
 			configure_here "$@"
 		elif ! is_configured; then
