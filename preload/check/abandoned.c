@@ -2,6 +2,7 @@
 
 #include "preload/check/blockers.h"
 #include "preload/check/fork.h"
+#include "preload/check/standstill.h"
 #include "preload/runtime/outbox.h"
 #include "preload/runtime/proc.h"
 #include "preload/runtime/start.h"
@@ -130,6 +131,11 @@ bool abandoned_check(struct thread *self)
 	}
 	report(self, notes ? notes->abandoned.stack : 0, fork);
 	wait->reported = true;
-	outbox_doom(0);
+	/* glibc lets a thread unlock for one that has ended, and some programs do. */
+	wait->doom_awaited = !fork && !wait_lock_is_shared(wait);
+	if (wait->doom_awaited)
+		standstill_doom_if_hopeless(self);
+	else
+		outbox_doom(0);
 	return true;
 }

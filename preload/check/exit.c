@@ -51,6 +51,14 @@ static void report(struct thread *self)
 				   "taken at", entry->claim.stack);
 }
 
+static void leave_behind(struct thread *self, const struct claim *held)
+{
+	abandoned_note(self, held, 0);
+	node_id id = node_find(&held->lock);
+	if (id && is_known_to_be_deliberate(held))
+		node_get(id)->flags |= NODE_EXEMPT;
+}
+
 void exit_check(struct thread *self)
 {
 	report(self);
@@ -58,6 +66,6 @@ void exit_check(struct thread *self)
 	FOR_EACH_HELD (entry, &self->held)
 		if (!(entry->claim.lock.traits & TRAIT_ROBUST) &&
 		    (!self->revoked.count || thread_holds(self, entry->claim.lock.address, &claim)))
-			abandoned_note(self, &entry->claim, 0);
+			leave_behind(self, &entry->claim);
 	held_clear(&self->held);
 }

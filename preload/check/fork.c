@@ -196,6 +196,8 @@ void fork_done_in_child(void)
 	sentinel_forked();
 	waits_forked();
 	signals_forked();
+	/* A server that forks in a handler has children that never return from it. */
+	signals_left_handler(self);
 	fork_done_in_parent();
 }
 

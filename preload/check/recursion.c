@@ -4,12 +4,10 @@
 #include "preload/check/misuse.h"
 #include "preload/check/standstill.h"
 #include "preload/runtime/outbox.h"
-#include "preload/runtime/start.h"
 #include "preload/runtime/state_lock.h"
 
 /* Some programs lock twice on purpose, to sleep until another thread unlocks. */
 #define LAX_PATIENCE (30 * MILLISECOND)
-#define DEFAULT_PATIENCE (3 * SECOND)
 
 static const char *advice_for(const struct claim *claim, const struct claim *first)
 {
@@ -83,25 +81,15 @@ bool recursion_watch(struct thread *self)
 	struct wait *wait = &self->wait;
 	const struct lock *lock = &wait->claim.lock;
 	struct claim first;
-	if (wait->doomed)
-		return true;
 	if (!find_own_claim(self, &first))
 		return wait->relocking = false;
-	bool certain = !(lock->traits & (TRAIT_LAX | TRAIT_OWNERLESS)) ||
-		       (standstill_others_are_parked(self) && !wait_lock_is_shared(wait));
-	if (!certain && node_notes(node_find(lock))->hand_offs > 0)
+	if (node_notes(node_find(lock))->hand_offs > 0 && !standstill_nobody_can_help(self))
 		return false;
-	int64_t limit = settings.options.loop_ms ? settings.options.loop_ms * MILLISECOND
-						 : DEFAULT_PATIENCE;
-	certain |= wait->waited >= limit;
-	if (!wait->reported &&
-	    (certain || (lock->traits & TRAIT_LAX && wait->waited >= LAX_PATIENCE))) {
+	if (standstill_is_hopeless(self) ||
+	    (lock->traits & TRAIT_LAX && wait->waited >= LAX_PATIENCE)) {
 		report(self, &first, false);
-		wait->reported = true;
-	}
-	if (certain) {
-		wait->doomed = true;
-		outbox_doom(0);
+		wait->reported = wait->doom_awaited = true;
+		standstill_doom_if_hopeless(self);
 	}
 	return true;
 }

@@ -68,9 +68,27 @@ static bool all_threads_are_known(const struct thread *self)
 	return proc_thread_count() == live_threads + ended;
 }
 
-bool standstill_others_are_parked(const struct thread *self)
+bool standstill_nobody_can_help(struct thread *self)
 {
-	return counts.parked + !self->wait.parked >= live_threads && all_threads_are_known(self);
+	struct wait *wait = &self->wait;
+	return !(wait->claim.lock.traits & (TRAIT_LAX | TRAIT_OWNERLESS)) ||
+	       (counts.parked + !wait->parked >= live_threads && all_threads_are_known(self) &&
+		!wait_lock_is_shared(wait));
+}
+
+bool standstill_is_hopeless(struct thread *self)
+{
+	int64_t limit =
+		settings.options.loop_ms ? settings.options.loop_ms * MILLISECOND : 3 * SECOND;
+	return self->wait.waited >= limit || standstill_nobody_can_help(self);
+}
+
+void standstill_doom_if_hopeless(struct thread *self)
+{
+	if (self->wait.doom_awaited && standstill_is_hopeless(self)) {
+		self->wait.doom_awaited = false;
+		outbox_doom(0);
+	}
 }
 
 /* True if it ended because another thread stirred. */

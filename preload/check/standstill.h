@@ -18,8 +18,13 @@ void standstill_linger(bool (*is_awaited)(void *), void *context);
 
 /* With the state lock. */
 
-/* Whether no other thread of the process is running, for all the kernel and the checker know. */
-bool standstill_others_are_parked(const struct thread *self);
+/* For a wait that only another thread's unlock, legal or not, could end: whether none is running.
+ */
+bool standstill_nobody_can_help(struct thread *self);
+/* Whether that is so, or the others have had loop_ms to help. */
+bool standstill_is_hopeless(struct thread *self);
+/* Applies on_deadlock to a reported wait with `doom_awaited`, once that is so. */
+void standstill_doom_if_hopeless(struct thread *self);
 /* True while a standstill is suspected, and once it is reported. */
 bool standstill_check(struct thread *self);
 void standstill_forked(void);

@@ -13,7 +13,7 @@
 #include <unistd.h>
 
 struct launch {
-	const char *argv[5];
+	const char *argv[6];
 	long input, output;
 };
 
@@ -83,6 +83,7 @@ static bool read_text(long fd, struct buffer *text)
 
 static void set_arguments(struct launch *launch, struct parcel *parcel)
 {
+	static _Atomic bool suppressions_were_read;
 	const char **next = launch->argv;
 	*next++ = parcel->path;
 	*next++ = "render";
@@ -91,7 +92,10 @@ static void set_arguments(struct launch *launch, struct parcel *parcel)
 	if (settings.options.suppressions[0]) {
 		struct buffer flag = buffer_over(parcel->argument, sizeof parcel->argument);
 		buffer_print(&flag, "--suppressions=%s", settings.options.suppressions);
-		*next = parcel->argument;
+		*next++ = parcel->argument;
+		if (parcel->content == PARCEL_FINDING &&
+		    atomic_exchange(&suppressions_were_read, true))
+			*next = "--again";
 	}
 }
 

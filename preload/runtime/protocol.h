@@ -7,8 +7,10 @@
  * answers after it has logged and printed the batch. Abstract sockets outlive chroot, closed
  * descriptors and dropped privileges; the token keeps other users' records out.
  *
- * With no runner in reach, the library starts `lockloop render [--color] [--suppressions=PATH]`
- * with the batch on standard input, and passes its standard output on. The exit status is an
+ * With no runner in reach, the library starts
+ * `lockloop render [--color] [--suppressions=PATH [--again]]` with the batch on standard input, and
+ * passes its standard output on. --again leaves out the faults of a file that was read before.
+ * The exit status is an
  * enum verdict; any other status makes the library print the raw frames itself. */
 #pragma once
 

@@ -46,7 +46,7 @@ static void grow_buckets(void)
 		link_into_bucket(id);
 }
 
-static stack_id add(const frame_word *frames, struct stack head)
+static stack_id add(const frame_word *frames, const struct stack *head)
 {
 	stack_id id = last_id + 1;
 	if (id / STACK_CHUNK >= COUNT_OF(stack_chunks))
@@ -54,11 +54,12 @@ static stack_id add(const frame_word *frames, struct stack head)
 	struct stack ***chunk = &stack_chunks[id / STACK_CHUNK];
 	if (!*chunk)
 		*chunk = arena_take(STACK_CHUNK * sizeof(struct stack *));
-	struct stack *stack = *chunk ? arena_take(sizeof head + head.depth * sizeof *frames) : NULL;
+	struct stack *stack =
+		*chunk ? arena_take(sizeof *head + head->depth * sizeof *frames) : NULL;
 	if (!stack)
 		return 0;
-	*stack = head;
-	memcpy(stack->frames, frames, head.depth * sizeof *frames);
+	*stack = *head;
+	memcpy(stack->frames, frames, head->depth * sizeof *frames);
 	*slot_of(id) = stack;
 	link_into_bucket(id);
 	__atomic_store_n(&last_id, id, __ATOMIC_RELEASE);
@@ -81,5 +82,5 @@ stack_id stack_intern(const frame_word *frames, uint16_t depth, uint16_t flags)
 		    memcmp(known->frames, frames, depth * sizeof *frames) == 0)
 			return id;
 	}
-	return add(frames, head);
+	return add(frames, &head);
 }

@@ -120,9 +120,8 @@ static void count_slice(struct wait *wait)
 static bool run_checks(struct thread *self)
 {
 	struct wait *wait = &self->wait;
-	if (wait->relocking && recursion_watch(self))
-		return false;
-	if (wait->reported)
+	standstill_doom_if_hopeless(self);
+	if (wait->reported || (wait->relocking && recursion_watch(self)))
 		return false;
 	enum deadlock_verdict verdict = deadlock_check(self);
 	if (verdict != DEADLOCK_NONE)
@@ -151,8 +150,7 @@ int64_t wait_idle_slice(void)
 static int64_t next_slice(const struct wait *wait)
 {
 	int64_t limit = settings.options.loop_ms * MILLISECOND, crowd = long_waits * MILLISECOND;
-	bool watching =
-		wait->kind == WAIT_LOCK && (!wait->reported || (wait->relocking && !wait->doomed));
+	bool watching = wait->kind == WAIT_LOCK && (!wait->reported || wait->doom_awaited);
 	int64_t slice = watching ? LOCK_SLICE : wait_idle_slice();
 	if (slice < crowd)
 		slice = crowd;

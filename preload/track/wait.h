@@ -21,7 +21,7 @@ struct wait {
 	bool parked;    /* counted in the standstill check */
 	bool relocking; /* for a lock that the thread holds itself */
 	bool reported;  /* as one that can never end */
-	bool doomed, looped;
+	bool doom_awaited, looped;
 	uint8_t sharing; /* enum sharing of the lock's memory, once it has been asked for */
 	struct claim claim;
 	struct lock retake;      /* the mutex or QLock that must be taken again after the event */

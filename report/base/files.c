@@ -1,6 +1,7 @@
 #include "report/base/files.h"
 
 #include "report/base/memory.h"
+#include "report/base/message.h"
 
 #include <errno.h>
 #include <fcntl.h>
@@ -50,4 +51,12 @@ char *folder_of(const char *path)
 {
 	const char *slash = strrchr(path, '/');
 	return slash ? formatted("%.*s", (int)(slash - path), path) : copy_of(".");
+}
+
+bool is_folder(const char *flag, const char *path)
+{
+	struct stat info;
+	if (stat(path, &info) != 0)
+		return complain("%s: cannot use %s: %m", flag, path);
+	return S_ISDIR(info.st_mode) || complain("%s: %s is not a directory", flag, path);
 }

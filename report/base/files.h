@@ -9,3 +9,5 @@ bool write_all(int fd, const char *bytes, size_t size);
 const char *base_name(const char *path);
 /* All before the last slash, or "." if there is none. The caller frees it. */
 char *folder_of(const char *path);
+/* Complains, in the name of `flag`, if it is not. */
+bool is_folder(const char *flag, const char *path);

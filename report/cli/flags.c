@@ -1,6 +1,7 @@
 #include "report/cli/flags.h"
 
 #include "config.h"
+#include "report/base/files.h"
 #include "report/base/kinds.h"
 #include "report/base/memory.h"
 #include "report/base/message.h"
@@ -140,14 +141,6 @@ static bool append(const char ***list, size_t *count, const char *item)
 	*list = room_for_next(*list, *count, sizeof **list);
 	(*list)[(*count)++] = item;
 	return true;
-}
-
-static bool is_folder(const char *flag, const char *path)
-{
-	struct stat info;
-	if (stat(path, &info) != 0)
-		return complain("%s: cannot use %s: %m", flag, path);
-	return S_ISDIR(info.st_mode) || complain("%s: %s is not a directory", flag, path);
 }
 
 static bool apply(struct flags *flags, int code, const char *value)

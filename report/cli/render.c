@@ -17,7 +17,7 @@ struct rendering {
 	struct symbolizer *symbolizer;
 	struct results *profile;
 	enum verdict verdict;
-	bool has_records;
+	bool has_records, has_run_before;
 };
 
 static void write_notice(const struct rendering *rendering, json_t *notice)
@@ -30,7 +30,8 @@ static void render_finding(struct rendering *rendering, json_t *finding)
 {
 	size_t i;
 	json_t *item;
-	json_array_foreach (rendering->suppressions.faults, i, item)
+	const json_t *faults = rendering->has_run_before ? NULL : rendering->suppressions.faults;
+	json_array_foreach (faults, i, item)
 		write_notice(rendering,
 			     notice_from("suppressions", copy_of(json_string_value(item))));
 
@@ -62,6 +63,8 @@ static bool read_flags(struct rendering *rendering, int argc, char **argv)
 	for (int i = 1; i < argc; i++)
 		if (strcmp(argv[i], "--color") == 0)
 			rendering->style.color = true;
+		else if (strcmp(argv[i], "--again") == 0)
+			rendering->has_run_before = true;
 		else if (strncmp(argv[i], prefix, sizeof prefix - 1) == 0)
 			suppressions_load(&rendering->suppressions, argv[i] + sizeof prefix - 1);
 		else

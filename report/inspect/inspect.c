@@ -71,12 +71,6 @@ static bool read_operands(struct request *request, int count, char **words)
 	return read_pid(words[0], &request->pid);
 }
 
-static bool is_folder(const char *flag, const char *path)
-{
-	int fd = open(path, O_PATH | O_DIRECTORY | O_CLOEXEC);
-	return fd >= 0 ? close(fd) == 0 : complain("%s: cannot use %s: %m", flag, path);
-}
-
 static bool read_flag(struct request *request, int flag, const char *word)
 {
 	switch (flag) {
