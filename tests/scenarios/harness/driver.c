@@ -252,6 +252,7 @@ static void judge_status(FILE *faults, const struct listed_scenario *scenario, i
 
 void scenario_judge(const struct listed_scenario *scenario)
 {
+	cr_assert_eq(access(LOCKLOOP_LIBRARY, R_OK), 0, "the library has not been built");
 	const char *log = scratch_path("log.jsonl");
 	const char *title = text_of("%s %s", scenario->program, scenario->name);
 	struct outcome outcome = play(scenario, log);

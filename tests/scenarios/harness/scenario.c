@@ -8,6 +8,7 @@
 #include <string.h>
 #include <sys/mman.h>
 #include <sys/syscall.h>
+#include <sys/uio.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -46,7 +47,7 @@ static void doze(long microseconds)
 	errno = saved;
 }
 
-enum { POLL_MICROSECONDS = 200 };
+enum { POLL_MICROSECONDS = 500 };
 
 void linger(int ms)
 {
@@ -187,6 +188,19 @@ int reap(pid_t child)
 	int status;
 	CHECK(waitpid(child, &status, 0) == child);
 	return WIFEXITED(status) ? WEXITSTATUS(status) : 128 + WTERMSIG(status);
+}
+
+static void read_the_parent(void)
+{
+	char byte;
+	struct iovec here = {&byte, 1}, there = {&scenarios, 1};
+	_exit(process_vm_readv(getppid(), &here, 1, &there, 1, 0) != 1);
+}
+
+void require_ptrace(void)
+{
+	if (reap(spawn_process(read_the_parent)) != 0)
+		scenario_skip("processes may not read each other's memory");
 }
 
 void *shared_memory(size_t size)

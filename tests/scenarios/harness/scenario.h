@@ -76,6 +76,8 @@ void scenario_add(struct scenario *scenario);
 __attribute__((noreturn)) void scenario_fail(const char *file, int line, const char *condition);
 /* For a machine that lacks a privilege or a feature. */
 __attribute__((noreturn)) void scenario_skip(const char *reason);
+/* Skips unless a process may read the memory of its parent and its siblings. */
+void require_ptrace(void);
 
 /* Threads and processes. */
 

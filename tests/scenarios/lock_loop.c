@@ -1,0 +1,179 @@
+/* Long waits that are no cycle. */
+#include "tests/scenarios/harness/scenario.h"
+
+#include <sys/syscall.h>
+#include <unistd.h>
+
+#define SOON OPTIONS("loop_ms=50")
+
+static pthread_mutex_t busy, further;
+static pthread_rwlock_t table;
+static int pipe_ends[2];
+
+static void want_busy(void)
+{
+	take(&busy);
+	release(&busy);
+}
+
+static void hold_until_reported(void)
+{
+	take(&busy);
+	struct actor waiter = spawn(want_busy);
+	await_findings(1);
+	linger(150);
+	release(&busy);
+	join(waiter);
+}
+
+SCENARIO(one_report_and_the_wait_goes_on, WARNING("lock-loop"), SOON, STACK("take want_busy"),
+	 STACK("take hold_until_reported"), SHOWS("waits for mutex busy, held by thread"),
+	 MATCHES("lock loop on 0x[0-9a-f]+ key 0x2 pc 0x[0-9a-f]+ held by pc 0x[0-9a-f]{4,}"))
+{
+	hold_until_reported();
+}
+
+SCENARIO(robust_mutex, WARNING("lock-loop"), SOON)
+{
+	make_mutex(&busy, PTHREAD_MUTEX_NORMAL, MUTEX_ROBUST);
+	hold_until_reported();
+}
+
+SCENARIO(inheriting_mutex, WARNING("lock-loop"), SOON)
+{
+	make_mutex(&busy, PTHREAD_MUTEX_NORMAL, MUTEX_INHERIT);
+	hold_until_reported();
+}
+
+static void hold_briefly(void)
+{
+	take(&busy);
+	struct actor waiter = spawn(want_busy);
+	await_blocked(waiter.tid);
+	linger(150);
+	release(&busy);
+	join(waiter);
+}
+
+SCENARIO(a_shorter_wait, SILENT, OPTIONS("loop_ms=60000"))
+{
+	hold_briefly();
+}
+
+SCENARIO(turned_off, SILENT, OPTIONS("loop_ms=0"))
+{
+	hold_briefly();
+}
+
+SCENARIO(a_long_hold_that_nobody_waits_for, SILENT, SOON)
+{
+	take(&busy);
+	linger(150);
+	release(&busy);
+}
+
+static void want_busy_with_a_time_out(void)
+{
+	struct timespec deadline = ms_from_now(CLOCK_MONOTONIC, 60000);
+	OK(pthread_mutex_clocklock(&busy, CLOCK_MONOTONIC, &deadline));
+	release(&busy);
+}
+
+SCENARIO(a_long_timed_wait, WARNING("lock-loop"), SOON)
+{
+	take(&busy);
+	struct actor waiter = spawn(want_busy_with_a_time_out);
+	await_findings(1);
+	release(&busy);
+	join(waiter);
+}
+
+FRAME static void read_the_pipe(void)
+{
+	char byte;
+	take(&busy);
+	CHECK(read(pipe_ends[0], &byte, 1) == 1);
+}
+
+SCENARIO(holder_is_in_a_system_call, WARNING("lock-loop"), SOON,
+	 MATCHES("blocked in a system call.*read.*read_the_pipe"))
+{
+	OK(pipe(pipe_ends));
+	await_syscall(spawn(read_the_pipe).tid, SYS_read);
+	spawn(want_busy);
+	await_findings(1);
+}
+
+FRAME static void wait_for_news(void)
+{
+	static pthread_cond_t news;
+	take(&busy);
+	take(&further);
+	OK(pthread_cond_wait(&news, &further));
+}
+
+SCENARIO(holder_waits_on_a_cond, WARNING("lock-loop"), SOON, SHOWS("condition variable news"))
+{
+	await_blocked(spawn(wait_for_news).tid);
+	spawn(want_busy);
+	await_findings(1);
+}
+
+static void busy_then_further(void)
+{
+	nest(&busy, &further);
+}
+
+SCENARIO(holder_waits_for_another_lock, WARNINGS(2, "lock-loop"), SOON,
+	 MATCHES("waits for mutex busy.*waits for mutex further"))
+{
+	take(&further);
+	await_blocked(spawn(busy_then_further).tid);
+	spawn(want_busy);
+	await_findings(2);
+}
+
+FRAME static void one_reader(void)
+{
+	OK(pthread_rwlock_rdlock(&table));
+}
+
+static void another_reader(void)
+{
+	OK(pthread_rwlock_rdlock(&table));
+	reach_stage(1);
+	linger_for_ever();
+}
+
+static void write_table(void)
+{
+	OK(pthread_rwlock_wrlock(&table));
+}
+
+SCENARIO(every_reader_is_named, WARNING("lock-loop"), SOON, STACK("one_reader"),
+	 STACK("another_reader"), STACK("write_table"))
+{
+	one_reader();
+	spawn(another_reader);
+	await_stage(1);
+	spawn(write_table);
+	await_findings(1);
+}
+
+static pthread_spinlock_t spin;
+
+static void want_spin(void)
+{
+	OK(pthread_spin_lock(&spin));
+	OK(pthread_spin_unlock(&spin));
+}
+
+SCENARIO(spin_lock, WARNING("lock-loop"), SOON, SHOWS("spin lock spin"))
+{
+	OK(pthread_spin_init(&spin, 0));
+	OK(pthread_spin_lock(&spin));
+	struct actor waiter = spawn(want_spin);
+	await_findings(1);
+	OK(pthread_spin_unlock(&spin));
+	join(waiter);
+}
