@@ -11,6 +11,7 @@ BUGS = []
 class Verdict(NamedTuple):
     status: int
     findings: list
+    optional: tuple = ()
 
 
 def bug(function):
@@ -64,6 +65,16 @@ def inversion_with_time_out(author):
     timed[1] = ("timed-" + timed[1][0], timed[1][1])
     in_turn(author, nests)
     return one("order-inversion", "note", locks)
+
+
+@bug
+def inversion_beside_time_out(author):
+    """One acquisition closes a harmless cycle and a real one. The note may be left out."""
+    a, b, c = author.new_locks(3, MUTEXES)
+    last = [("lock", lock) for lock in (*author.chance.sample([b, c], 2), a)]
+    in_turn(author, [[("lock", a), ("timed-lock", c)], [("lock", a), ("lock", b)], last])
+    return one("order-inversion", "warning", [a, b])._replace(
+        optional=(Finding("order-inversion", "note", frozenset([a, c])),))
 
 
 @bug

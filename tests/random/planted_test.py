@@ -27,9 +27,10 @@ def compose(seed):
 
 def check(seed, build):
     program, sort, expected = compose(seed)
-    seen = bugs.Verdict(*program.run(build))
-    if seen != expected:
-        raise Failure(f"{sort}: expected {expected}, but got {seen}")
+    status, findings = program.run(build)
+    required = [finding for finding in findings if finding not in expected.optional]
+    if (status, required) != (expected.status, expected.findings):
+        raise Failure(f"{sort}: expected {expected}, but got status {status} and {findings}")
     return sort
 
 

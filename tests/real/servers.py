@@ -25,7 +25,8 @@ def memcached_client(port, number, batches=100, batch=250):
             requests = []
             for i in range(first, first + batch):
                 key, value = b"key-%d-%d" % (number, i), b"%d," % i * (1 + i % 40)
-                requests.append(b"set %s 0 0 %d\r\n%s\r\nget %s\r\n" % (key, len(value), value, key))
+                requests.append(b"set %s 0 0 %d\r\n%s\r\n" % (key, len(value), value))
+                requests.append(b"get %s\r\n" % key)
                 if i % 7 == 0:
                     requests.append(b"delete %s\r\n" % key)
             link.sendall(b"".join(requests) + b"mn\r\n")
