@@ -11,6 +11,14 @@ static pthread_spinlock_t spin;
 static mtx_t mtx;
 static const pthread_mutex_t new_recursive = PTHREAD_RECURSIVE_MUTEX_INITIALIZER_NP;
 
+static void make_shared_rwlock(void)
+{
+	pthread_rwlockattr_t attributes;
+	OK(pthread_rwlockattr_init(&attributes));
+	OK(pthread_rwlockattr_setpshared(&attributes, PTHREAD_PROCESS_SHARED));
+	OK(pthread_rwlock_init(&rwlock, &attributes));
+}
+
 /* Opposite orders with `fixed`, before and after the lock's memory goes through `remake`. */
 #define LIFETIME_SCENARIOS(name, make, remake, lock_call, unlock_call) \
 	static void name(bool remade)                                  \
@@ -62,6 +70,7 @@ MUTEX_LIFETIME(inheriting_only_initialised, MADE_WITH(MUTEX_INHERIT), NO_DESTROY
 RWLOCK_LIFETIME(rwlock_destroyed, OK(pthread_rwlock_init(&rwlock, NULL)),
 		OK(pthread_rwlock_destroy(&rwlock)))
 RWLOCK_LIFETIME(rwlock_only_zeroed, memset(&rwlock, 0, sizeof rwlock), NO_DESTROY)
+RWLOCK_LIFETIME(shared_rwlock_only_initialised, make_shared_rwlock(), NO_DESTROY)
 SPIN_LIFETIME(spin_destroyed, OK(pthread_spin_destroy(&spin)))
 SPIN_LIFETIME(spin_only_initialised, NO_DESTROY)
 LIFETIME_SCENARIOS(c11_destroyed, OK(mtx_init(&mtx, mtx_plain)), mtx_destroy(&mtx), mtx_lock(&mtx),

@@ -380,6 +380,31 @@ SCENARIO(ilock_shared_with_a_handler, SILENT)
 
 static Lock *shared;
 
+static void cross_shared_locks(int side)
+{
+	lock(&shared[side]);
+	meet(2);
+	lock(&shared[!side]);
+}
+
+static void cross_from_one_side(void)
+{
+	cross_shared_locks(0);
+}
+
+static void cross_from_the_other(void)
+{
+	cross_shared_locks(1);
+}
+
+SCENARIO(deadlock_of_shared_locks, ERROR("deadlock"), SHOWS("of process"))
+{
+	require_ptrace();
+	shared = shared_memory(2 * sizeof *shared);
+	pid_t one = spawn_process(cross_from_one_side), other = spawn_process(cross_from_the_other);
+	CHECK(reap(one) == 66 && reap(other) == 66);
+}
+
 FRAME static void hold_in_another_process(void)
 {
 	lock(shared);

@@ -2,6 +2,7 @@
 #include "tests/scenarios/harness/scenario.h"
 
 #include <errno.h>
+#include <sys/mman.h>
 #include <threads.h>
 #include <unistd.h>
 
@@ -238,7 +239,7 @@ FRAME static void cross_from(int side)
 {
 	take(&shared[side]);
 	meet(2);
-	take(&shared[!side]);
+	pthread_mutex_lock(&shared[!side]);
 }
 
 static void one_process(void)
@@ -251,19 +252,40 @@ static void other_process(void)
 	cross_from(1);
 }
 
-static void deadlock_two_processes(void)
+static void deadlock_with(void (*rival)(void))
 {
 	require_ptrace();
-	pid_t one = spawn_process(one_process), other = spawn_process(other_process);
-	CHECK(reap(one) == 66);
-	reap(other);
+	pid_t one = spawn_process(one_process), other = spawn_process(rival);
+	int status = reap(one);
+	/* The end of one frees a robust mutex for the other. */
+	CHECK(reap(other) == 66 || status == 66);
 }
 
 SCENARIO(two_processes, ERROR("deadlock"), OPTIONS("loop_ms=600000"), SHOWS("of process"),
-	 STACK("take cross_from one_process"), STACK("take cross_from other_process"))
+	 STACK("cross_from one_process"), STACK("cross_from other_process"))
 {
 	share_two_mutexes(0);
-	deadlock_two_processes();
+	deadlock_with(other_process);
+}
+
+SCENARIO(two_processes_with_robust_mutexes, ERROR("deadlock"), OPTIONS("loop_ms=600000"))
+{
+	share_two_mutexes(MUTEX_ROBUST);
+	deadlock_with(other_process);
+}
+
+static void other_process_at_another_address(void)
+{
+	shared = mremap(shared, 0, 2 * sizeof *shared, MREMAP_MAYMOVE);
+	CHECK(shared != MAP_FAILED);
+	other_process();
+}
+
+SCENARIO(two_processes_with_different_mappings, ERROR("deadlock"), OPTIONS("loop_ms=600000"),
+	 STACK("cross_from one_process"), STACK("cross_from other_process"))
+{
+	share_two_mutexes(0);
+	deadlock_with(other_process_at_another_address);
 }
 
 static void hold_shared(void)
