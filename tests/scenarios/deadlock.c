@@ -270,7 +270,7 @@ static void end_the_stall(void)
 /* The other thread's published wait is out of date: its lock is free, but it cannot run. */
 SCENARIO(no_cycle_through_a_lock_that_was_released, SILENT)
 {
-	signal(SIGUSR1, stall);
+	OK(sigaction(SIGUSR1, &(struct sigaction){.sa_handler = stall}, NULL));
 	OK(pthread_rwlock_wrlock(&table));
 	struct actor other = spawn(pass_through_table);
 	await_blocked(other.tid);

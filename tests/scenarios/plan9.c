@@ -364,14 +364,14 @@ static void use_spin_in_handler(int number)
 
 SCENARIO(lock_shared_with_a_handler, WARNING("signal-unsafe"), SHOWS("with ilock"))
 {
-	signal(SIGUSR1, use_spin_in_handler);
+	OK(sigaction(SIGUSR1, &(struct sigaction){.sa_handler = use_spin_in_handler}, NULL));
 	OK(raise(SIGUSR1));
 	lock(&spin);
 }
 
 SCENARIO(ilock_shared_with_a_handler, SILENT)
 {
-	signal(SIGUSR1, use_spin_in_handler);
+	OK(sigaction(SIGUSR1, &(struct sigaction){.sa_handler = use_spin_in_handler}, NULL));
 	OK(raise(SIGUSR1));
 	ilock(&spin);
 	OK(raise(SIGUSR1));

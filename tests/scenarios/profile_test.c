@@ -16,8 +16,9 @@ static void profile(const char *name, int status)
 {
 	const char *log = scratch_path("log");
 	cr_assert_eq(subject_run(name, text_of("profile=1:log=%s", log)).status, status);
+	const char *command = LOCKLOOP_COMMAND;
 	struct outcome report = process_run(
-		(struct launch){.argv = WORDS(LOCKLOOP_COMMAND, "report", "--format=json", log)});
+		(struct launch){.argv = WORDS(command, "report", "--format=json", log)});
 	results = json_loads(report.out, 0, NULL);
 	cr_assert_not_null(results, "%s", report.err);
 }

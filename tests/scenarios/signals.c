@@ -10,11 +10,13 @@
 static pthread_mutex_t journal, other;
 static pthread_rwlock_t table;
 
+// NOLINTBEGIN(bugprone-signal-handler): that is the bug under test.
 FRAME static void use_journal(void)
 {
 	take(&journal);
 	release(&journal);
 }
+// NOLINTEND(bugprone-signal-handler)
 
 static void on_signal(int number)
 {
