@@ -180,7 +180,8 @@ static void lock_in_handler(int number)
 
 SCENARIO(waits_in_a_storm_of_signals, SILENT)
 {
-	signal(SIGALRM, lock_in_handler);
+	struct sigaction action = {.sa_handler = lock_in_handler, .sa_flags = SA_RESTART};
+	OK(sigaction(SIGALRM, &action, NULL));
 	OK(setitimer(ITIMER_REAL, &(struct itimerval){{0, 200}, {0, 200}}, NULL));
 	cond_ping_pong();
 	barrier_of_all_threads();
