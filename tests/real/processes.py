@@ -36,8 +36,9 @@ class Process:
         self.err.close()
 
     def failure(self, what):
+        self.out.seek(0)
         self.err.seek(0)
-        tail = self.err.read()[-2000:].decode(errors="replace")
+        tail = (self.err.read() or self.out.read())[-2000:].decode(errors="replace")
         return Failure(f"{' '.join(self.argv)} {what}\n{tail}")
 
     def finish(self, seconds):

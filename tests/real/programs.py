@@ -166,20 +166,20 @@ def redis(trial):
         return servers.redis_ask(port, b"DBSIZE", b"GET key:77", b"FLUSHALL ASYNC", b"DBSIZE")
 
 
-def stress(trial, stressor, operations):
-    output = trial.run(["stress-ng", f"--{stressor}", 2, f"--{stressor}-ops", operations,
-                        "--verify", "--timeout", 30, "--stdout"])
+def stress(trial, *flags):
+    output = trial.run(["stress-ng", "--verify", "--stdout", *flags])
     return matches(r"\w*successful run completed", output)
 
 
 @case("stress-ng")
 def stress_ng_mutex(trial):
-    return stress(trial, "mutex", 20_000)
+    # Bounded by time: given a count, it fails if its first thread does all before the next starts.
+    return stress(trial, "--mutex", 1, "--mutex-procs", 4, "--timeout", 2)
 
 
 @case("stress-ng")
 def stress_ng_pthread(trial):
-    return stress(trial, "pthread", 4000)
+    return stress(trial, "--pthread", 2, "--pthread-ops", 4000, "--timeout", 30)
 
 
 @case("sysbench")
