@@ -59,9 +59,8 @@ static bool named_owner_is_gone(struct wait *wait)
 	if (!owner || tracking_has_gaps || lock->traits & TRAIT_ROBUST || thread_id_exists(owner))
 		return false;
 	struct claim held;
-	FOR_EACH_THREAD (thread)
-		if (thread_holds(thread, lock->address, &held))
-			return false;
+	if (thread_holding(lock->address, &held))
+		return false;
 	if (wait_lock_is_shared(wait) && wait->sharing != SHARING_PRIVATE &&
 	    (wait->sharing != SHARING_INHERITED || !foreign_thread_is_gone(owner)))
 		return false;
@@ -93,6 +92,8 @@ static void report(struct thread *self, stack_id taken, stack_id fork)
 		return;
 	struct step *step = blockers_describe(finding, self, wait, NULL);
 	if (!abandoned_describe(step, wait)) {
+		finding_remark(finding, "The holder left no record in this process, so where it "
+					"took the lock is not known.");
 		step->text = "{thread} waits for {lock}, held by {holder}, which no longer exists";
 		step->holder = (struct thread_card){
 			.serial = UINT32_MAX,

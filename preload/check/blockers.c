@@ -132,6 +132,9 @@ struct step *blockers_describe(struct finding *finding, const struct thread *wai
 	stack_id waiting = thread_stack(waiter, wait->claim.stack);
 	step->relation = wait->kind == WAIT_SLEEP ? RELATION_NONE : RELATION_WAIT;
 	step->loops = wait->kind == WAIT_LOCK || (blocker && lock);
+	if (lock && lock->type == LOCK_LOADER)
+		finding_remark(finding, "The loader lock is taken inside dlopen, dlclose and "
+					"dlsym: look for one in its holder's stack.");
 	step->lock_word = wait->state.word;
 	step->pc = stack_pc(waiting);
 	step->holder_pc = wait->state.owner_pc;
@@ -141,8 +144,11 @@ struct step *blockers_describe(struct finding *finding, const struct thread *wai
 		step->holder = thread_card(blocker->thread);
 		if (taken)
 			step->holder_pc = stack_pc(taken);
-		if (blocker->how == BLOCKS_BY_HOLDING)
-			step_stack(step, "taken by the holder at", taken);
+		if (lock && blocker->how == BLOCKS_BY_HOLDING)
+			step_stack(step,
+				   lock->type >= LOCK_ONCE ? "started at"
+							   : "taken by the holder at",
+				   taken);
 	}
 	return step;
 }

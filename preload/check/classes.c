@@ -1,6 +1,7 @@
 #include "preload/check/classes.h"
 
 #include "preload/check/makers.h"
+#include "preload/check/order.h"
 #include "preload/runtime/start.h"
 #include "preload/runtime/state_lock.h"
 
@@ -58,6 +59,8 @@ void classes_note_release(const struct claim *claim, stack_id release)
 		if (role && *role == ROLE_UNKNOWN)
 			*role = i + 1 < own && i < WRAPPERS_MOST ? ROLE_WRAPPER : ROLE_USER;
 	}
+	if (notes)
+		order_class_found(gate.self, node_find(&claim->lock));
 	state_unlock();
 }
 
@@ -148,6 +151,8 @@ static bool split_class(node_id *from, node_id *to)
 
 bool classes_of_edge(node_id *from, node_id *to)
 {
+	if (node_get(*from)->type == LOCK_CLASS || node_get(*to)->type == LOCK_CLASS)
+		return false;
 	node_id from_class = class_of(*from), to_class = class_of(*to);
 	if (!from_class || !to_class || (from_class == *from && to_class == *to))
 		return false;
@@ -158,8 +163,8 @@ bool classes_of_edge(node_id *from, node_id *to)
 	return true;
 }
 
-uint64_t classes_gate_key(const struct lock *lock)
+uint64_t classes_key(const struct lock *lock)
 {
 	node_id id = node_find(lock), class = id ? class_of(id) : 0;
-	return class && class != id ? node_get(class)->vertex.key : lock->key;
+	return class && class != id ? node_get(class)->vertex.key : 0;
 }

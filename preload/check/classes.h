@@ -15,5 +15,5 @@ void classes_note_release(const struct claim *claim, stack_id release);
 void classes_set_named(node_id id, const char *name);
 /* Replaces each node by its class. False if that makes no edge of its own. */
 bool classes_of_edge(node_id *from, node_id *to);
-/* As a gate, a lock stands for its class: locks of one class may be one and the same. */
-uint64_t classes_gate_key(const struct lock *lock);
+/* The key of the lock's class, or 0. */
+uint64_t classes_key(const struct lock *lock);

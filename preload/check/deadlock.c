@@ -117,29 +117,39 @@ static bool read_cycle(struct thread *self, struct reading *reading)
 	return false;
 }
 
+static const char *advice_for(bool rereads, bool only_locks)
+{
+	if (rereads)
+		return "Writers go first on this lock, so it must not be read twice. Take the read "
+		       "lock once, and let the inner function expect it to be held.";
+	if (only_locks)
+		return "Each thread waits for the next. Take these locks in one order everywhere.";
+	return "Each thread waits for the next. Before joining a thread, running an initializer or "
+	       "loading a library, let go of whatever that may need.";
+}
+
 static void report(struct thread *self, const struct reading *reading)
 {
 	struct bug_parts bug = {0};
-	bool rereads = false;
+	bool rereads = false, only_locks = true;
 	for (uint32_t i = 0, vertex = 0; i < reading->length;
 	     i++, vertex = wait_graph_next(&graph, vertex)) {
 		struct party *party = party_at(vertex);
 		const struct blocker *blocker = blocker_of(reading, vertex);
 		bug_add(&bug, thread_stack(party->thread, party->wait.claim.stack),
 			thread_stack(blocker->thread, blocker->claim.stack));
+		only_locks &= party->wait.kind != WAIT_JOIN &&
+			      party->wait.claim.lock.type != LOCK_LOADER &&
+			      party->wait.claim.lock.type != LOCK_ONCE &&
+			      party->wait.claim.lock.type != LOCK_STATIC_GUARD;
 		rereads |= blocker->how == BLOCKS_BY_QUEUEING && reading->length == 2;
 		if (party->wait.claim.lock.type != LOCK_LOADER)
 			STORE(party->thread->wait.reported, true);
 		if (!party->thread->foreign && wait_needed_lock(&party->wait))
 			party->wait.state = lock_state(wait_needed_lock(&party->wait));
 	}
-	struct finding *finding = finding_open(
-		KIND_DEADLOCK, SEVERITY_ERROR, bug.sum,
-		rereads ? "Writers go first on this lock, so it must not be read twice. Take the "
-			  "read lock once, and let the inner function expect it to be held."
-			: "Each thread waits for the next. Take these locks in one order "
-			  "everywhere, and release a "
-			  "lock before waiting for a thread or an initializer that needs it.");
+	struct finding *finding = finding_open(KIND_DEADLOCK, SEVERITY_ERROR, bug.sum,
+					       advice_for(rereads, only_locks));
 	if (finding)
 		finding_title(finding, "deadlock between %u threads%s", reading->length,
 			      reading->crosses_processes ? " of several processes" : "");

@@ -42,19 +42,41 @@ static bool is_news(const uint32_t *edges, size_t length)
 
 static const char *step_text(const struct ordering *ordering)
 {
-	static const char texts[][72] = {
-		"{thread} takes {lock} while holding {held}",
-		"{thread} takes {lock} while holding {held} for reading",
-		"{thread} takes {lock}, with a time-out, while holding {held}",
-		"{thread} takes {lock}, with a time-out, while holding {held} for reading",
-	};
-	return texts[!!(ordering->flags & ORDERING_HELD_TO_READ) +
-		     2 * !!(ordering->flags & ORDERING_TIMED)];
+	static const char texts[2][2][2][76] = {
+		{{"{thread} takes {lock} while holding {held}",
+		  "{thread} takes {lock} while holding {held} for reading"},
+		 {"{thread} reads {lock} while holding {held}",
+		  "{thread} reads {lock} while holding {held} for reading"}},
+		{{"{thread} takes {lock}, with a time-out, while holding {held}",
+		  "{thread} takes {lock}, with a time-out, while holding {held} for reading"},
+		 {"{thread} reads {lock}, with a time-out, while holding {held}",
+		  "{thread} reads {lock}, with a time-out, while holding {held} for reading"}}};
+	return texts[!!(ordering->flags & ORDERING_TIMED)][!!(ordering->flags & ORDERING_READS)]
+		    [!!(ordering->flags & ORDERING_HELD_TO_READ)];
+}
+
+static void add_remarks(struct finding *finding, bool one_thread, bool read_behind_read,
+			bool classes)
+{
+	finding_remark(finding, one_thread ? "All of these orders came from one thread; others "
+					     "would have to run the same code."
+					   : "These orders came from several threads.");
+	finding_remark(
+		finding,
+		finding->severity == SEVERITY_NOTE
+			? "A time-out would end the wait, so this is a delay and no deadlock."
+			: "Threads that reach them at the same time deadlock.");
+	if (read_behind_read)
+		finding_remark(finding, "Writers go first here, so a read waits for a read as soon "
+					"as a writer is waiting too.");
+	if (classes)
+		finding_remark(finding, "The orders were seen on locks of the same classes, not "
+					"necessarily on the same locks.");
 }
 
 static void describe(struct finding *finding, size_t length)
 {
-	bool one_thread = true, classes = false;
+	bool one_thread = true, read_behind_read = false, classes = false;
 	for (size_t i = 0; i < length; i++) {
 		const struct edge *edge = cycle_edge(i);
 		struct thread_card thread = thread_card_of(edge->ordering.thread);
@@ -67,22 +89,13 @@ static void describe(struct finding *finding, size_t length)
 		step_stack(step, "{held} taken at", edge->ordering.held_stack);
 		one_thread &= edge->ordering.thread == cycle_edge(0)->ordering.thread;
 		classes |= step->lock.type == LOCK_CLASS;
+		read_behind_read |=
+			edge->ordering.flags & ORDERING_READS &&
+			cycle_edge((i + 1) % length)->ordering.flags & ORDERING_HELD_TO_READ;
 	}
 	finding_title(finding, "lock order inversion between %lu %s", (uint64_t)length,
 		      classes ? "lock classes" : "locks");
-	finding_remark(finding,
-		       one_thread ? "All of these orders came from one thread. They can deadlock "
-				    "once several threads run this code."
-				  : "These orders came from several threads. They deadlock if "
-				    "those threads reach them at the same time.");
-	if (finding->severity == SEVERITY_NOTE)
-		finding_remark(
-			finding,
-			"A time-out would end the wait, so this is a delay and no deadlock.");
-	if (classes)
-		finding_remark(finding,
-			       "The orders were seen on locks of the same classes, not necessarily "
-			       "on the same locks.");
+	add_remarks(finding, one_thread, read_behind_read, classes);
 }
 
 /* A lock that was freed without a destroy call is still in the graph. */
@@ -111,7 +124,8 @@ static enum cycle_result find_cycle(uint32_t record, bool only_pairs)
 	return result;
 }
 
-static void report(uint64_t site, bool quietly)
+/* True unless a time-out breaks the cycle. */
+static bool report(uint64_t site, bool quietly)
 {
 	size_t length = lock_graph.cycle.count;
 	bool timed = is_timed(lock_graph.cycle.items, length);
@@ -119,7 +133,7 @@ static void report(uint64_t site, bool quietly)
 	if (!timed)
 		cycle_edge(0)->ordering.flags |= ORDERING_BLAMED;
 	if (quietly)
-		return;
+		return !timed;
 	struct bug_parts bug = {0};
 	for (size_t i = 0; i < length; i++)
 		bug_add(&bug, cycle_edge(i)->ordering.held_stack,
@@ -129,6 +143,7 @@ static void report(uint64_t site, bool quietly)
 	repeats_add_tally(finding ? locks_key(lock_graph.cycle.items, length) : site);
 	if (finding)
 		describe(finding, length);
+	return !timed;
 }
 
 bool inversion_check(struct thread *self, uint32_t record, bool quietly)
@@ -152,6 +167,5 @@ bool inversion_check(struct thread *self, uint32_t record, bool quietly)
 	/* If it has already happened, the deadlock says all. */
 	if (wait_is_on(self->wait.sequence) && !self->wait.reported)
 		deadlock_check(self);
-	report(site, quietly || (wait_is_on(self->wait.sequence) && self->wait.reported));
-	return true;
+	return report(site, quietly || (wait_is_on(self->wait.sequence) && self->wait.reported));
 }

@@ -113,5 +113,7 @@ void lock_loop_check(struct thread *self)
 		describe_chain(finding, self, holders.blockers[i].thread);
 	}
 	finding_remark(finding, times_out ? "The waits form a cycle, which a time-out will break."
-					  : "The wait goes on.");
+				: wait->claim.manner & CLAIM_TIMED
+					? "The wait goes on until its time-out."
+					: "The wait goes on.");
 }

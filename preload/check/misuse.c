@@ -2,6 +2,7 @@
 
 #include "preload/check/abandoned.h"
 #include "preload/runtime/state_lock.h"
+#include "preload/track/mark.h"
 
 static const volatile void *forgiven[32];
 static unsigned next_forgiven;
@@ -59,6 +60,8 @@ void misuse_after_destroy(struct thread *self, const struct claim *call, bool is
 			      .text = "{thread} uses {lock}, which has been destroyed",
 			      .advice = "Destroy a lock only after its last user is done with it, "
 					"and initialise it before using it again.",
+			      .other_label = "destroyed at",
+			      .other_stack = mark_destroyer(&call->lock),
 			      .forgives = !is_unlock,
 			      .forgivable = is_unlock});
 }
@@ -164,11 +167,16 @@ void misuse_check_unlock(struct thread *self, const struct claim *call, bool is_
 	state_unlock();
 }
 
-bool misuse_check_destroy(struct thread *self, const struct claim *call, const char *verb,
+bool misuse_check_destroy(struct thread *self, const struct claim *call, enum lock_ending ending,
 			  bool keeps_holder)
 {
 	if (!state_lock())
 		return false;
+	static const char texts[][2][48] = {
+		[DESTROYS] = {"{thread} destroys {lock}, held by {holder}",
+			      "{thread} destroys {lock}, which it holds"},
+		[INITIALISES] = {"{thread} initialises {lock}, held by {holder}",
+				 "{thread} initialises {lock}, which it holds"}};
 	/* Memory that is being initialised may hold anything, so only a known holder counts. */
 	struct claim held;
 	struct thread *holder = find_holder(&call->lock, &held);
@@ -177,7 +185,7 @@ bool misuse_check_destroy(struct thread *self, const struct claim *call, const c
 			self, call,
 			(struct misuse){.kind = KIND_BAD_DESTROY,
 					.title = "destroy or init of a held lock",
-					.text = verb,
+					.text = texts[ending][holder == self],
 					.advice = "Release the lock first, and make sure that no "
 						  "other thread can still reach it.",
 					.other_label = "taken by the holder at",

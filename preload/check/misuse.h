@@ -9,10 +9,8 @@
  * all the same, so its holder no longer has it. */
 void misuse_check_unlock(struct thread *self, const struct claim *call, bool is_free,
 			 bool takes_effect);
-#define DESTROYS "{thread} destroys {lock}, held by {holder}"
-#define INITIALISES "{thread} initialises {lock}, held by {holder}"
-/* True if some thread holds the lock that is being destroyed or initialised, as `verb` says. */
-bool misuse_check_destroy(struct thread *self, const struct claim *call, const char *verb,
+/* True if some thread holds the lock that is being destroyed or initialised. */
+bool misuse_check_destroy(struct thread *self, const struct claim *call, enum lock_ending ending,
 			  bool keeps_holder);
 
 /* A finding about one call, for what a wrapper can tell by itself. */

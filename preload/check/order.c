@@ -45,8 +45,9 @@ static struct ordering ordering_of(const struct thread *self, const struct sourc
 	unsigned flags = sources->deep ? ORDERING_DEEP : 0, count = 0;
 	if (held->manner & CLAIM_READ)
 		flags |= ORDERING_HELD_TO_READ;
-	if (wanted->manner & CLAIM_READ && !(wanted->lock.traits & TRAIT_WRITERS_FIRST))
-		flags |= ORDERING_PASSES_READERS;
+	if (wanted->manner & CLAIM_READ)
+		flags |= ORDERING_READS |
+			 (wanted->lock.traits & TRAIT_WRITERS_FIRST ? 0 : ORDERING_PASSES_READERS);
 	if (wanted->manner & CLAIM_TIMED)
 		flags |= ORDERING_TIMED;
 	for (unsigned i = 0; i < sources->count; i++) {
@@ -91,16 +92,18 @@ struct adding {
 	bool reported; /* one acquisition makes one report */
 };
 
+/* The class of each gate is a gate too: locks of one class may be one and the same. */
 static void add_class_edge(struct adding *adding, const struct claim *held, node_id from,
 			   node_id to, struct ordering ordering)
 {
 	if (!classes_of_edge(&from, &to))
 		return;
-	for (unsigned i = 0, count = 0; i < adding->sources->count; i++) {
+	for (unsigned i = 0; i < adding->sources->count && ordering.gate_count < GATES_MOST; i++) {
 		const struct claim *other = adding->sources->claims[i];
-		if (other != held)
-			ordering.gates[count++] =
-				gate_of(classes_gate_key(&other->lock), other->manner & CLAIM_READ);
+		uint64_t class = other == held ? 0 : classes_key(&other->lock);
+		if (class)
+			ordering.gates[ordering.gate_count++] =
+				gate_of(class, other->manner & CLAIM_READ);
 	}
 	uint32_t record = order_graph_add(&lock_graph, from, to, &ordering);
 	if (record)
@@ -171,16 +174,51 @@ void order_check(struct thread *self, const struct claim *claim)
 		held->top->known_order = *known = order;
 }
 
+static void copy_to_classes(struct thread *self, node_id from, node_id to)
+{
+	const struct vertex *target = &node_get(to)->vertex;
+	uint32_t record = vertex_in_edge(target, from, target->sequence) & ~IN_EDGE_PLAIN;
+	if (!record)
+		return;
+	struct edge edge = *edge_get(&lock_graph, record);
+	/* The classes of its gates can no longer be told. */
+	if (edge.ordering.gate_count || !classes_of_edge(&edge.from, &edge.to))
+		return;
+	if ((record = order_graph_add(&lock_graph, edge.from, edge.to, &edge.ordering)))
+		inversion_check(self, record, false);
+}
+
+void order_class_found(struct thread *self, node_id id)
+{
+	/* A copy, because a check may change the lists. A lock that is in its first use has few
+	 * edges. */
+	node_id sources[SOURCES_MOST], targets[SOURCES_MOST];
+	uint32_t ins = 0, outs = 0, slots;
+	struct vertex *vertex = &node_get(id)->vertex;
+	for (const struct in_edge *in = vertex_in_slots(vertex, &slots);
+	     slots-- > 0 && ins < SOURCES_MOST; in++)
+		if (in->from)
+			sources[ins++] = in->from;
+	for (uint32_t out = vertex->first_out; out && outs < SOURCES_MOST;
+	     out = edge_get(&lock_graph, out)->next_out)
+		targets[outs++] = edge_get(&lock_graph, out)->to;
+	while (ins > 0)
+		copy_to_classes(self, sources[--ins], id);
+	while (outs > 0)
+		copy_to_classes(self, id, targets[--outs]);
+}
+
 bool order_mark_newborn(struct thread *self, struct claim *claim)
 {
 	const struct claim *held = &self->held.base->claim;
 	if (self->held.top != self->held.base + 1 || !held->lock.address ||
 	    held->manner & CLAIM_READ || claim->manner & (CLAIM_TRY | CLAIM_TIMED) ||
-	    gate.bits & GATE_THOROUGH)
+	    gate.bits & (GATE_THOROUGH | GATE_PROFILING))
 		return false;
 	node_id from = node_peek(&held->lock);
-	/* A held lock's class needs the edge in the graph. */
-	if (!from || node_get(from)->flags)
+	/* A class, on either side, needs the edge in the graph. */
+	node_id annotated = from ? node_peek_address(claim->lock.address) : 0;
+	if (!from || node_get(from)->flags || (annotated && !LOAD(node_get(annotated)->vertex.key)))
 		return false;
 	struct first_edge edge = {from, node_get(from)->life, self->card.serial, held->stack,
 				  claim->stack};

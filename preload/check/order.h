@@ -2,6 +2,7 @@
  * Called inside the checker, without the state lock. */
 #pragma once
 
+#include "preload/track/identity.h"
 #include "preload/track/thread.h"
 
 /* The thread takes, or is about to wait for, a lock that it does not hold and whose key is known.
@@ -10,3 +11,5 @@ void order_check(struct thread *self, const struct claim *claim);
 /* Marks a mutex that the thread has taken for the first time ever, with its one edge if it can: see
  * mark.h. True if it did, and then there is nothing to check. */
 bool order_mark_newborn(struct thread *self, struct claim *claim);
+/* With the state lock: the class of a lock has become known, after its first edges were made. */
+void order_class_found(struct thread *self, node_id id);

@@ -20,6 +20,7 @@ enum ordering_flags {
 	ORDERING_TIMED = 4,
 	ORDERING_DEEP = 8,    /* more locks were held than its gates tell */
 	ORDERING_BLAMED = 16, /* it closed a cycle that was reported */
+	ORDERING_READS = 32,  /* the wanted lock is read; for reports only */
 };
 
 /* A gate is the key of another held lock, with the lowest bit set if it was held exclusively. */
@@ -45,7 +46,7 @@ struct edge {
 	struct ordering ordering;
 };
 
-/* The top bit of `edge` says that one of its orderings has no flags and no gates. */
+/* The top bit of `edge` says that one of its orderings is as unsafe as an exclusive hold can be. */
 struct in_edge {
 	uint32_t from, edge;
 };

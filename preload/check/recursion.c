@@ -18,6 +18,9 @@ static const char *advice_for(const struct claim *claim, const struct claim *fir
 			       : "A signal handler interrupted the holder. Block the signal while "
 				 "the lock is "
 				 "held, or take no locks in the handler.";
+	if (claim->lock.type >= LOCK_ONCE)
+		return "The initializer uses what it is initialising. Give it a way to the parts "
+		       "that are ready.";
 	if (first->manner & CLAIM_READ)
 		return "A read hold cannot be upgraded. Release it, take the write lock, and check "
 		       "again "
@@ -48,6 +51,17 @@ static bool is_inherited(const struct thread *self, const struct claim *first)
 	       !(first->manner & CLAIM_READ) && self->wait.state.owner != self->card.tid;
 }
 
+static const char *text_of(const struct claim *claim, const struct claim *first)
+{
+	if (claim->lock.type >= LOCK_ONCE)
+		return "{thread} waits for {lock}, which it is running itself";
+	if (first->manner & CLAIM_READ)
+		return "{thread} asks to write {lock}, which it holds for reading";
+	return claim->manner & CLAIM_READ
+		       ? "{thread} asks to read {lock}, which it holds for writing"
+		       : "{thread} asks for {lock}, which it already holds";
+}
+
 static void report(struct thread *self, const struct claim *first, bool refused)
 {
 	const struct wait *wait = &self->wait;
@@ -63,11 +77,7 @@ static void report(struct thread *self, const struct claim *first, bool refused)
 	finding_title(finding, inherited ? "relock of a lock inherited by fork" : "recursive lock");
 	struct step *step = blockers_describe(finding, self, wait,
 					      &(struct blocker){self, BLOCKS_BY_HOLDING, *first});
-	step->text = first->manner & CLAIM_READ
-			     ? "{thread} asks to write {lock}, which it holds for reading"
-		     : first->lock.type >= LOCK_ONCE
-			     ? "{thread} waits for {lock}, which it is running itself"
-			     : "{thread} asks for {lock}, which it already holds";
+	step->text = text_of(&wait->claim, first);
 	step->stacks[1].label = first->stack ? "first taken at" : NULL;
 	if (inherited)
 		finding_remark(finding, "The lock records the parent's thread as its holder.");

@@ -41,14 +41,15 @@ static struct claim claim_by_address(struct thread *self, const volatile void *a
 				     struct caller caller)
 {
 	struct claim call = claim_at(self, as_lock(address, 0), caller);
-	const struct held *own = held_find(&self->held, address);
+	if (!state_lock())
+		return call;
+	struct claim held;
 	node_id id = node_peek_address(address);
-	if (own) {
-		call.lock = own->claim.lock;
-	} else if (id) {
-		call.lock.key = LOAD(node_get(id)->vertex.key);
-		call.lock.type = node_get(id)->type;
-	}
+	call.lock.key = id ? node_get(id)->vertex.key : 0;
+	call.lock.type = call.lock.key ? node_get(id)->type : LOCK_UNTYPED;
+	if (thread_holding(address, &held))
+		call.lock = held.lock;
+	state_unlock();
 	return call;
 }
 
@@ -91,7 +92,13 @@ static void will_release(struct thread *self, const volatile void *address, stru
 	if (event_released(self, address, caller))
 		return;
 	struct claim call = claim_at(self, as_lock(address, 0), caller);
-	misuse_check_unlock(self, &call, false, true);
+	if (!state_lock())
+		return;
+	struct claim held;
+	bool is_free = !thread_holding(address, &held) && !tracking_has_gaps &&
+		       !(lock_flags(&call.lock) & NODE_ABANDONED);
+	state_unlock();
+	misuse_check_unlock(self, &call, is_free, true);
 }
 
 static void annotate_inside(struct thread *self, int what, const volatile void *lock,

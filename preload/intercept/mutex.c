@@ -10,13 +10,9 @@
 
 struct lock mutex_as_lock(pthread_mutex_t *mutex, enum lock_type type)
 {
-	int kind = mutex_kind(mutex), traits = 0;
-	if ((kind & MUTEX_TYPE) == PTHREAD_MUTEX_RECURSIVE)
-		traits |= TRAIT_REENTRANT;
-	else if ((kind & MUTEX_TYPE) == PTHREAD_MUTEX_ERRORCHECK)
-		traits |= TRAIT_REFUSES_RELOCK;
-	else if (!(kind & (MUTEX_ROBUST | MUTEX_INHERITS)))
-		traits |= TRAIT_LAX;
+	int kind = mutex_kind(mutex), traits = mutex_type_traits(kind);
+	if (kind & (MUTEX_ROBUST | MUTEX_INHERITS))
+		traits &= ~TRAIT_LAX;
 	if (kind & MUTEX_ROBUST)
 		traits |= TRAIT_ROBUST | TRAIT_UNMARKED;
 	/* glibc sets this bit for every robust mutex too; the kind of memory tells them apart. */
@@ -151,6 +147,8 @@ int mutex_destroy(pthread_mutex_t *mutex, enum lock_type type, struct caller cal
 	event_lifetime_ends(self, lock, mutex_is_held(mutex), !(lock.traits & TRAIT_ROBUST),
 			    DESTROYS, caller);
 	int error = real.pthread_mutex_destroy(mutex);
+	if (!error)
+		mark_destroyed(&lock, stack_capture(&self->stacks, caller));
 	gate_leave();
 	return error;
 }

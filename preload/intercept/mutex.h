@@ -10,6 +10,15 @@
 	EXPORT extern __typeof__(name) __##name \
 		__attribute__((alias(#name), nothrow, leaf, nonnull(1)))
 
+INLINE uint16_t mutex_type_traits(int kind)
+{
+	static const uint16_t traits[] = {[PTHREAD_MUTEX_NORMAL] = TRAIT_LAX,
+					  [PTHREAD_MUTEX_RECURSIVE] = TRAIT_REENTRANT,
+					  [PTHREAD_MUTEX_ERRORCHECK] = TRAIT_REFUSES_RELOCK,
+					  [PTHREAD_MUTEX_ADAPTIVE_NP] = TRAIT_LAX};
+	return traits[kind & MUTEX_TYPE];
+}
+
 struct lock mutex_as_lock(pthread_mutex_t *mutex, enum lock_type type);
 
 int mutex_lock(pthread_mutex_t *mutex, enum lock_type type, struct deadline deadline,

@@ -1,58 +1,84 @@
-/* Lock, trylock and unlock of an ordinary mutex that is not contended. These take and release it as
- * glibc does, without the call; every other case goes to glibc through mutex.c. */
+/* Lock, trylock and unlock of an ordinary mutex, when no thread has to sleep. These take and
+ * release it as glibc does, without the call; every other case goes to glibc through mutex.c.
+ *
+ * Whatever is rare is in a function of its own that is reached by a jump, with the caller's
+ * registers as separate arguments, so that the usual path saves no registers and stores no
+ * structure. */
 #include "preload/intercept/mutex.h"
 #include "preload/runtime/start.h"
 #include "preload/track/fast.h"
-#include "preload/track/mark.h"
+#include "preload/track/profile.h"
 
 #include <sys/single_threaded.h>
 
-INLINE bool take_if_free(pthread_mutex_t *mutex)
+INLINE bool is_recursive(int kind)
+{
+	return (kind & MUTEX_TYPE) == PTHREAD_MUTEX_RECURSIVE;
+}
+
+INLINE bool is_owner(const struct thread *self, const pthread_mutex_t *mutex)
+{
+	return LOAD(mutex->__data.__owner) == self->card.tid;
+}
+
+INLINE bool take_if_free(const struct thread *self, pthread_mutex_t *mutex, int kind)
 {
 	int free = 0;
-	if (!__libc_single_threaded)
-		return __atomic_compare_exchange_n(&mutex->__data.__lock, &free, 1, false,
-						   __ATOMIC_ACQUIRE, __ATOMIC_RELAXED);
-	if (mutex->__data.__lock != 0)
+	if (!__libc_single_threaded) {
+		if (UNLIKELY(!__atomic_compare_exchange_n(&mutex->__data.__lock, &free, 1, false,
+							  __ATOMIC_ACQUIRE, __ATOMIC_RELAXED)))
+			return false;
+	} else if (LIKELY(mutex->__data.__lock == 0)) {
+		mutex->__data.__lock = 1;
+	} else {
 		return false;
-	mutex->__data.__lock = 1;
+	}
+	STORE(mutex->__data.__owner, self->card.tid);
+	mutex->__data.__nusers++;
+	if (is_recursive(kind))
+		mutex->__data.__count = 1;
 	return true;
 }
 
-INLINE uint16_t traits_of(int kind)
+/* True if a sleeper must be woken. */
+INLINE bool give_up(pthread_mutex_t *mutex, int kind)
 {
-	static const uint16_t traits[] = {[PTHREAD_MUTEX_NORMAL] = TRAIT_LAX,
-					  [PTHREAD_MUTEX_RECURSIVE] = TRAIT_REENTRANT,
-					  [PTHREAD_MUTEX_ERRORCHECK] = TRAIT_REFUSES_RELOCK,
-					  [PTHREAD_MUTEX_ADAPTIVE_NP] = TRAIT_LAX};
-	return traits[kind & MUTEX_TYPE];
+	if (is_recursive(kind))
+		mutex->__data.__count = 0;
+	STORE(mutex->__data.__owner, 0);
+	mutex->__data.__nusers--;
+	if (!__libc_single_threaded)
+		return __atomic_exchange_n(&mutex->__data.__lock, 0, __ATOMIC_RELEASE) > 1;
+	mutex->__data.__lock = 0;
+	return false;
 }
 
-static NOINLINE int finish_taken(pthread_mutex_t *mutex, stack_id stack, uint32_t manner)
-{
-	struct claim claim = {
-		{mutex, 0, 0, LOCK_MUTEX, traits_of(mutex_kind(mutex))}, stack, manner};
-	event_acquired(gate.self, &claim, false);
-	return gate_leave_fast(0);
-}
-
+/* The key means nothing if the mutex has no mark yet. */
 INLINE struct claim claim_of(pthread_mutex_t *mutex, int kind, stack_id stack, uint32_t manner)
 {
 	const volatile uint64_t *words = mutex_mark(mutex);
 	return (struct claim){
-		{mutex, mark_key(words[0], mutex), words[1], LOCK_MUTEX, traits_of(kind)},
+		{mutex, mark_key(words[0], mutex), words[1], LOCK_MUTEX, mutex_type_traits(kind)},
 		stack,
 		manner};
 }
 
+static NOINLINE int finish_fully(pthread_mutex_t *mutex, stack_id stack, uint32_t manner)
+{
+	struct claim claim = claim_of(mutex, mutex_kind(mutex), stack, manner);
+	event_acquired(gate.self, &claim, false);
+	gate_leave();
+	return 0;
+}
+
 /* For programs with more orders than the thread's own tables hold. */
-static NOINLINE int finish_marked(pthread_mutex_t *mutex, stack_id stack, uint32_t manner)
+static NOINLINE int finish_by_graph(pthread_mutex_t *mutex, stack_id stack, uint32_t manner)
 {
 	struct thread *self = gate.self;
 	struct claim claim = claim_of(mutex, mutex_kind(mutex), stack, manner);
 	if (!fast_exposure_is_known(self, claim.lock.key) ||
 	    !fast_single_edge_is_known(self, &claim.lock))
-		return finish_taken(mutex, stack, manner);
+		return finish_fully(mutex, stack, manner);
 	self->crowded_chain = self->held.chain;
 	uint64_t order = order_hash(self->held.chain, claim.lock.key, manner);
 	self->held.top->known_order = *thread_known_order(self, order) = order;
@@ -60,6 +86,17 @@ static NOINLINE int finish_marked(pthread_mutex_t *mutex, stack_id stack, uint32
 	return gate_leave_fast(0);
 }
 
+INLINE int finish(struct thread *self, pthread_mutex_t *mutex, int kind, stack_id stack,
+		  uint32_t manner)
+{
+	if (UNLIKELY(!*mutex_mark(mutex)))
+		return finish_fully(mutex, stack, manner);
+	if (UNLIKELY(!fast_acquired(self, claim_of(mutex, kind, stack, manner))))
+		return finish_by_graph(mutex, stack, manner);
+	return gate_leave_fast(0);
+}
+
+/* A signal that was held back meanwhile runs when this leaves the checker. */
 static NOINLINE int lock_slowly(pthread_mutex_t *mutex, uint32_t manner, uintptr_t pc, uintptr_t sp,
 				uintptr_t fp)
 {
@@ -68,33 +105,41 @@ static NOINLINE int lock_slowly(pthread_mutex_t *mutex, uint32_t manner, uintptr
 		      : mutex_lock(mutex, LOCK_MUTEX, NO_DEADLINE, caller);
 }
 
-INLINE int note_taken(struct thread *self, pthread_mutex_t *mutex, int kind, stack_id stack,
-		      uint32_t manner)
-{
-	STORE(mutex->__data.__owner, self->card.tid);
-	mutex->__data.__nusers++;
-	if ((kind & MUTEX_TYPE) == PTHREAD_MUTEX_RECURSIVE)
-		mutex->__data.__count = 1;
-	if (UNLIKELY(!*mutex_mark(mutex)))
-		return finish_taken(mutex, stack, manner);
-	if (UNLIKELY(!fast_acquired(self, claim_of(mutex, kind, stack, manner))))
-		return finish_marked(mutex, stack, manner);
-	return gate_leave_fast(0);
-}
-
 /* Most waits end within a microsecond or two, which is less than it costs to publish one. */
-static NOINLINE int lock_contended(pthread_mutex_t *mutex, uintptr_t pc, uintptr_t sp, uintptr_t fp,
-				   stack_id stack)
+static NOINLINE int lock_contended(pthread_mutex_t *mutex, stack_id stack, uintptr_t pc,
+				   uintptr_t sp, uintptr_t fp)
 {
 	enum { FIRST_PAUSES = 8, PAUSES_MOST = 32 };
+	int kind = mutex_kind(mutex);
 	for (int pauses = FIRST_PAUSES; pauses <= PAUSES_MOST; pauses *= 2) {
 		for (int i = 0; i < pauses; i++)
 			spin_pause();
-		if (!mutex_word(mutex) && take_if_free(mutex))
-			return note_taken(gate.self, mutex, mutex_kind(mutex), stack, 0);
+		if (!mutex_word(mutex) && take_if_free(gate.self, mutex, kind))
+			return finish(gate.self, mutex, kind, stack, 0);
 	}
 	gate.bits = 0;
 	return lock_slowly(mutex, 0, pc, sp, fp);
+}
+
+static NOINLINE int lock_profiled(pthread_mutex_t *mutex, uint32_t manner, uintptr_t pc,
+				  uintptr_t sp, uintptr_t fp)
+{
+	int kind = mutex_kind(mutex);
+	if (gate.bits != GATE_PROFILING || !mutex_is_ordinary(kind))
+		return lock_slowly(mutex, manner, pc, sp, fp);
+	struct thread *self = gate_enter_keeping(GATE_PROFILING);
+	const struct remembered_stack *known =
+		stack_recall(&self->stacks, (struct caller){pc, sp, fp});
+	if (!known || !take_if_free(self, mutex, kind)) {
+		gate.bits = GATE_PROFILING;
+		return lock_slowly(mutex, manner, pc, sp, fp);
+	}
+	if (!*mutex_mark(mutex) ||
+	    !fast_acquired(self, claim_of(mutex, kind, known->stack, manner)))
+		return finish_fully(mutex, known->stack, manner);
+	profile_acquired(self, self->held.top - 1);
+	gate_leave();
+	return 0;
 }
 
 INLINE int lock_quickly(pthread_mutex_t *mutex, uint32_t manner, struct caller caller)
@@ -105,11 +150,9 @@ INLINE int lock_quickly(pthread_mutex_t *mutex, uint32_t manner, struct caller c
 	__builtin_prefetch((const char *)(mutex + 1) - 1);
 	int kind = mutex_kind(mutex);
 	if (UNLIKELY(!mutex_is_ordinary(kind) || gate.bits))
-		return lock_slowly(mutex, manner, caller.pc, caller.sp, caller.fp);
-	bool recursive = (kind & MUTEX_TYPE) == PTHREAD_MUTEX_RECURSIVE;
+		return lock_profiled(mutex, manner, caller.pc, caller.sp, caller.fp);
 	struct thread *self = gate.self;
-	if (recursive && LOAD(mutex->__data.__owner) == self->card.tid &&
-	    mutex->__data.__count < INT32_MAX) {
+	if (is_recursive(kind) && is_owner(self, mutex) && mutex->__data.__count < INT32_MAX) {
 		mutex->__data.__count++;
 		return 0;
 	}
@@ -117,14 +160,12 @@ INLINE int lock_quickly(pthread_mutex_t *mutex, uint32_t manner, struct caller c
 	if (UNLIKELY(self->held.chain == self->crowded_chain))
 		node_prefetch(mutex);
 	const struct remembered_stack *known = stack_recall(&self->stacks, caller);
-	if (UNLIKELY(!known || !take_if_free(mutex))) {
-		if (known && !manner)
-			return lock_contended(mutex, caller.pc, caller.sp, caller.fp, known->stack);
-		/* A signal that came meanwhile runs when the slow path leaves. */
-		gate.bits = 0;
-		return lock_slowly(mutex, manner, caller.pc, caller.sp, caller.fp);
-	}
-	return note_taken(self, mutex, kind, known->stack, manner);
+	if (LIKELY(known && take_if_free(self, mutex, kind)))
+		return finish(self, mutex, kind, known->stack, manner);
+	if (known && !manner)
+		return lock_contended(mutex, known->stack, caller.pc, caller.sp, caller.fp);
+	gate.bits = 0;
+	return lock_slowly(mutex, manner, caller.pc, caller.sp, caller.fp);
 }
 
 EXPORT int pthread_mutex_lock(pthread_mutex_t *mutex)
@@ -142,7 +183,8 @@ OLD_NAME(pthread_mutex_trylock);
 static NOINLINE int wake_one(pthread_mutex_t *mutex)
 {
 	futex_wake(&mutex->__data.__lock, 1);
-	return gate_leave_fast(0);
+	gate_leave();
+	return 0;
 }
 
 static NOINLINE int unlock_slowly(pthread_mutex_t *mutex, uintptr_t pc, uintptr_t sp, uintptr_t fp)
@@ -150,14 +192,33 @@ static NOINLINE int unlock_slowly(pthread_mutex_t *mutex, uintptr_t pc, uintptr_
 	return mutex_unlock(mutex, LOCK_MUTEX, (struct caller){pc, sp, fp});
 }
 
+static NOINLINE int unlock_profiled(pthread_mutex_t *mutex, uintptr_t pc, uintptr_t sp,
+				    uintptr_t fp)
+{
+	int kind = mutex_kind(mutex);
+	if (gate.bits != GATE_PROFILING || !mutex_is_ordinary(kind) ||
+	    !is_owner(gate.self, mutex) || mutex->__data.__count > 1)
+		return unlock_slowly(mutex, pc, sp, fp);
+	struct thread *self = gate_enter_keeping(GATE_PROFILING);
+	struct held *newest = fast_newest(self, mutex);
+	if (!newest) {
+		gate.bits = GATE_PROFILING;
+		return unlock_slowly(mutex, pc, sp, fp);
+	}
+	profile_released(self, newest);
+	held_pop_fast(&self->held, newest, 0);
+	if (give_up(mutex, kind))
+		return wake_one(mutex);
+	gate_leave();
+	return 0;
+}
+
 EXPORT int pthread_mutex_unlock(pthread_mutex_t *mutex)
 {
 	int kind = mutex_kind(mutex);
 	struct thread *self = gate.self;
-	if (LIKELY(mutex_is_ordinary(kind) && !gate.bits &&
-		   LOAD(mutex->__data.__owner) == self->card.tid)) {
-		bool recursive = (kind & MUTEX_TYPE) == PTHREAD_MUTEX_RECURSIVE;
-		if (recursive && mutex->__data.__count > 1) {
+	if (LIKELY(mutex_is_ordinary(kind) && !gate.bits && is_owner(self, mutex))) {
+		if (is_recursive(kind) && mutex->__data.__count > 1) {
 			mutex->__data.__count--;
 			return 0;
 		}
@@ -165,20 +226,12 @@ EXPORT int pthread_mutex_unlock(pthread_mutex_t *mutex)
 		struct held *newest = fast_newest(self, mutex);
 		if (LIKELY(newest)) {
 			held_pop_fast(&self->held, newest, 0);
-			if (recursive)
-				mutex->__data.__count = 0;
-			STORE(mutex->__data.__owner, 0);
-			mutex->__data.__nusers--;
-			if (__libc_single_threaded)
-				mutex->__data.__lock = 0;
-			else if (UNLIKELY(__atomic_exchange_n(&mutex->__data.__lock, 0,
-							      __ATOMIC_RELEASE) > 1))
-				return wake_one(mutex);
-			return gate_leave_fast(0);
+			return UNLIKELY(give_up(mutex, kind)) ? wake_one(mutex)
+							      : gate_leave_fast(0);
 		}
 		gate.bits = 0;
 	}
 	struct caller caller = CALLER;
-	return unlock_slowly(mutex, caller.pc, caller.sp, caller.fp);
+	return unlock_profiled(mutex, caller.pc, caller.sp, caller.fp);
 }
 OLD_NAME(pthread_mutex_unlock);

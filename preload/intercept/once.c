@@ -95,8 +95,7 @@ static bool is_being_run(pthread_once_t *once)
 	if (!gate_enter())
 		return false;
 	if (state_lock()) {
-		FOR_EACH_THREAD (thread)
-			found |= thread_holds(thread, once, &claim);
+		found = thread_holding(once, &claim) != NULL;
 		state_unlock();
 	}
 	gate_leave();

@@ -81,6 +81,9 @@ void rm_destroy(struct rmlock *rm)
 	bool held = core_rm_destroy(rm) == CORE_STILL_HELD;
 	if (self) {
 		event_lifetime_ends(self, as_lock(rm, 0), held, true, DESTROYS, CALLER);
+		struct lock lock = as_lock(rm, 0);
+		if (!held)
+			mark_destroyed(&lock, stack_capture(&self->stacks, CALLER));
 		gate_leave();
 	}
 }

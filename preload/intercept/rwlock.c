@@ -104,7 +104,7 @@ static int wait_to_write(struct attempt *attempt, pthread_rwlock_t *rwlock,
 
 static bool is_destroyed(pthread_rwlock_t *rwlock)
 {
-	return LOAD(*rwlock_mark(rwlock)) == MARK_DESTROYED;
+	return (uint32_t)LOAD(*rwlock_mark(rwlock)) == MARK_DESTROYED;
 }
 
 static NOINLINE int lock_slowly(pthread_rwlock_t *rwlock, uint32_t manner, struct deadline deadline,
@@ -115,9 +115,9 @@ static NOINLINE int lock_slowly(pthread_rwlock_t *rwlock, uint32_t manner, struc
 	if (!attempt_begin(&attempt, as_lock(rwlock), manner, caller))
 		return real_lock(rwlock, manner, deadline);
 	/* glibc's destroy does nothing, so the lock goes on working as a new one. */
-	if (is_destroyed(rwlock)) {
+	uint64_t destroyed = LOAD(*rwlock_mark(rwlock));
+	if ((uint32_t)destroyed == MARK_DESTROYED) {
 		misuse_after_destroy(attempt.self, &attempt.claim, false);
-		uint64_t destroyed = MARK_DESTROYED;
 		__atomic_compare_exchange_n(rwlock_mark(rwlock), &destroyed, 0, false,
 					    __ATOMIC_RELAXED, __ATOMIC_RELAXED);
 	}
@@ -299,8 +299,10 @@ EXPORT int pthread_rwlock_destroy(pthread_rwlock_t *rwlock)
 	if (self) {
 		bool held = rwlock_is_held(rwlock);
 		event_lifetime_ends(self, lock, held, false, DESTROYS, CALLER);
-		if (!(lock.traits & TRAIT_UNMARKED))
-			STORE(*rwlock_mark(rwlock), held ? 0 : MARK_DESTROYED);
+		if (!held)
+			mark_destroyed(&lock, stack_capture(&self->stacks, CALLER));
+		else if (!(lock.traits & TRAIT_UNMARKED))
+			STORE(*rwlock_mark(rwlock), 0);
 		gate_leave();
 	}
 	return real.pthread_rwlock_destroy(rwlock);

@@ -13,6 +13,7 @@ enum gate_bits {
 	GATE_UNKNOWN = 2,  /* it has no record yet */
 	GATE_HANDLER = 4,  /* it is, or was last seen, in a signal handler */
 	GATE_THOROUGH = 8, /* an option, or another wrapper of mutexes, needs to see every call */
+	GATE_PROFILING = 16,
 };
 
 enum gate_duties { DUTY_SEND = 1, DUTY_SIGNAL = 2, DUTY_CANCEL_TYPE = 4 };
@@ -35,12 +36,18 @@ void gate_defer_cancellation(void);
 /* Does the duties, and returns `result` so that fast paths can end in a jump. */
 int gate_do_duties(int result);
 
-/* Only when no bit is set. */
-INLINE struct thread *gate_enter_fast(void)
+/* Only when exactly these bits are set. */
+INLINE struct thread *gate_enter_keeping(uint32_t bits)
 {
-	gate.bits = GATE_INSIDE;
+	gate.bits = bits | GATE_INSIDE;
 	atomic_signal_fence(memory_order_seq_cst);
 	return gate.self;
+}
+
+/* This pair is for when no bit is set. */
+INLINE struct thread *gate_enter_fast(void)
+{
+	return gate_enter_keeping(0);
 }
 
 INLINE int gate_leave_fast(int result)

@@ -166,12 +166,12 @@ bool event_released(struct thread *self, const volatile void *address, struct ca
 }
 
 bool event_lifetime_ends(struct thread *self, struct lock lock, bool is_held, bool keeps_holder,
-			 const char *verb, struct caller caller)
+			 enum lock_ending ending, struct caller caller)
 {
 	bool was_held = false;
 	if (is_held) {
 		struct claim claim = claim_at(self, lock, caller);
-		was_held = misuse_check_destroy(self, &claim, verb, keeps_holder);
+		was_held = misuse_check_destroy(self, &claim, ending, keeps_holder);
 	}
 	if (!is_held || !keeps_holder)
 		node_forget_address(lock.address);

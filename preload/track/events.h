@@ -32,7 +32,7 @@ bool event_released(struct thread *self, const volatile void *address, struct ca
 /* A lock begins or ends its life. `is_held` is what its bytes say. Returns false, after a report,
  * if it was held. With `keeps_holder` the call fails on a held lock, and changes nothing. */
 bool event_lifetime_ends(struct thread *self, struct lock lock, bool is_held, bool keeps_holder,
-			 const char *verb, struct caller caller);
+			 enum lock_ending ending, struct caller caller);
 void event_made(struct thread *self, struct lock lock, struct caller caller);
 
 /* A claim for a report about a call that acquires nothing. */

@@ -26,6 +26,7 @@ const char *lock_type_name(enum lock_type type)
 		[LOCK_BARRIER] = "barrier",
 		[LOCK_RENDEZ] = "Rendez",
 		[LOCK_CLASS] = "lock class",
+		[LOCK_UNTYPED] = "lock",
 	};
 	return names[type < COUNT_OF(names) ? type : LOCK_CUSTOM];
 }

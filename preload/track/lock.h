@@ -23,6 +23,7 @@ enum lock_type {
 	LOCK_BARRIER,
 	LOCK_RENDEZ,
 	LOCK_CLASS,
+	LOCK_UNTYPED, /* known only by an address in an assertion */
 };
 
 enum lock_traits {
@@ -63,6 +64,8 @@ struct claim {
 	stack_id stack;
 	uint32_t manner;
 };
+
+enum lock_ending { DESTROYS, INITIALISES };
 
 const char *lock_type_name(enum lock_type type);
 /* Where the lock's mark is; NULL if it has none. */

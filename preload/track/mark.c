@@ -41,3 +41,17 @@ bool mark_stands(const struct lock *lock)
 			     mark_key(lock->key, lock->address) >> 32);
 	return result != -EAGAIN && result != -EFAULT;
 }
+
+void mark_destroyed(const struct lock *lock, stack_id stack)
+{
+	volatile uint64_t *mark = lock_mark(lock);
+	if (mark)
+		STORE(*mark, (uint64_t)stack << 32 | MARK_DESTROYED);
+}
+
+stack_id mark_destroyer(const struct lock *lock)
+{
+	const volatile uint64_t *mark = lock_mark(lock);
+	uint64_t word = mark ? LOAD(*mark) : 0;
+	return (uint32_t)word == MARK_DESTROYED ? (stack_id)(word >> 32) : 0;
+}

@@ -16,8 +16,9 @@
 
 #define MARK_SCRAMBLER UINT64_C(0x9e3779b97f4a7c15)
 #define MARK_UNSCRAMBLER UINT64_C(0xf1de83e19937733d)
-/* Even, so no living lock has it. */
-#define MARK_DESTROYED UINT64_C(0xdead10c4dead10c4)
+/* The low half of a destroyed lock's mark; even, so no living lock has it. The high half is the
+ * stack that destroyed it. */
+#define MARK_DESTROYED UINT32_C(0xdead10c4)
 
 enum { MARK_FIELD_BITS = 20, MARK_FIELD = (1 << MARK_FIELD_BITS) - 1, MARK_NODE_BITS = 24 };
 
@@ -86,3 +87,6 @@ void mark_read(struct lock *lock);
 void mark_make(struct lock *lock, uint64_t *random);
 /* Whether the lock's memory still bears its mark. It may have been freed or unmapped. */
 bool mark_stands(const struct lock *lock);
+void mark_destroyed(const struct lock *lock, stack_id stack);
+/* 0 unless the lock is marked as destroyed. */
+stack_id mark_destroyer(const struct lock *lock);

@@ -131,10 +131,31 @@ static void remember(struct stack_memory *memory, struct caller caller, const st
 		}
 }
 
+static const struct remembered_stack *recall_and_promote(struct stack_memory *memory,
+							 struct caller caller)
+{
+	/* Prime, so that the choice does not fall into step with a loop. */
+	enum { MISSES_PER_PROMOTION = 509 };
+	memory->misses_left = MISSES_PER_PROMOTION;
+	struct remembered_stack **bucket =
+		&memory->buckets[stack_bucket(memory, caller.pc, caller.sp)];
+	struct remembered_stack *first = LOAD(*bucket), *before = NULL, *known = first;
+	for (; known && !stack_is_callers(known, caller); known = known->next)
+		before = known;
+	if (known && before) {
+		before->next = known->next;
+		known->next = first;
+		/* Another thread may just have emptied the bucket, and then it stays empty. */
+		__atomic_compare_exchange_n(bucket, &first, known, false, __ATOMIC_RELAXED,
+					    __ATOMIC_RELAXED);
+	}
+	return known;
+}
+
 stack_id stack_capture(struct stack_memory *memory, struct caller caller)
 {
 	const struct remembered_stack *known = stack_recall(memory, caller);
-	if (LIKELY(known))
+	if (LIKELY(known) || (known = recall_and_promote(memory, caller)))
 		return known->stack;
 	if (!state_lock())
 		return 0;

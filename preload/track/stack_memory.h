@@ -16,6 +16,7 @@ struct remembered_stack {
 struct stack_memory {
 	struct remembered_stack **buckets;
 	uint32_t mask, count;
+	int32_t misses_left;
 	struct stack_block *blocks;
 	size_t bytes;
 };
@@ -43,16 +44,21 @@ INLINE bool stack_still_stands(const struct remembered_stack *known)
 	return true;
 }
 
-/* NULL if the thread has not been here before. */
-INLINE const struct remembered_stack *stack_recall(const struct stack_memory *memory,
+INLINE bool stack_is_callers(const struct remembered_stack *known, struct caller caller)
+{
+	return known->pc == caller.pc && known->sp == caller.sp &&
+	       known->fp == (caller.fp & known->fp_mask) && stack_still_stands(known);
+}
+
+/* NULL if the thread has not been here before. Also NULL now and then when the stack is not first
+ * in its bucket, so that stack_capture moves it there, and the commonest come to be first. */
+INLINE const struct remembered_stack *stack_recall(struct stack_memory *memory,
 						   struct caller caller)
 {
 	const struct remembered_stack *known =
 		LOAD(memory->buckets[stack_bucket(memory, caller.pc, caller.sp)]);
-	for (; LIKELY(known); known = known->next)
-		if (LIKELY(known->pc == caller.pc && known->sp == caller.sp &&
-			   known->fp == (caller.fp & known->fp_mask) && stack_still_stands(known)))
-			break;
+	while (LIKELY(known) && UNLIKELY(!stack_is_callers(known, caller)))
+		known = LIKELY(--memory->misses_left > 0) ? known->next : NULL;
 	return known;
 }
 

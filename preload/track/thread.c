@@ -157,9 +157,9 @@ struct thread *thread_adopt(void)
 	if (end_key < INLINE_KEYS)
 		pthread_setspecific(end_key, self);
 	gate.self = self;
-	bool thorough =
-		settings.options.classes || settings.options.profile || !settings.direct_mutex;
-	gate.bits = (gate.bits & ~(uint32_t)GATE_UNKNOWN) | (thorough ? GATE_THOROUGH : 0);
+	bool thorough = settings.options.classes || !settings.direct_mutex;
+	gate.bits = (gate.bits & ~(uint32_t)GATE_UNKNOWN) | (thorough ? GATE_THOROUGH : 0) |
+		    (settings.options.profile ? GATE_PROFILING : 0);
 	return self;
 }
 
@@ -250,6 +250,14 @@ bool thread_holds(const struct thread *thread, const volatile void *address, str
 		}
 	}
 	return false;
+}
+
+struct thread *thread_holding(const volatile void *address, struct claim *claim)
+{
+	FOR_EACH_THREAD (thread)
+		if (thread_holds(thread, address, claim))
+			return thread;
+	return NULL;
 }
 
 void thread_revoke(struct thread *holder, const volatile void *address)

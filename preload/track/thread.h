@@ -110,6 +110,8 @@ struct thread *thread_with_tid(int32_t tid);
 struct thread_card thread_card_of(uint32_t serial);
 /* Copies the thread's claim to the lock, once or static initializer at `address`, if it has one. */
 bool thread_holds(const struct thread *thread, const volatile void *address, struct claim *claim);
+/* Any thread that holds it, or NULL. */
+struct thread *thread_holding(const volatile void *address, struct claim *claim);
 void thread_revoke(struct thread *holder, const volatile void *address);
 /* In a fork's child: every other thread is gone, and this one has a new id. */
 void threads_forked(struct thread *self);
