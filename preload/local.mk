@@ -96,3 +96,4 @@ EXTRA_liblockloop_la_DEPENDENCIES = preload/liblockloop.map
 EXTRA_DIST += preload/liblockloop.map
 
 coreinclude_HEADERS += core/include/lockloop/annotate.h
+dist_man_MANS += man/lockloop.7

@@ -35,6 +35,11 @@ char *readable_name(const char *symbol)
 	if (!demangled)
 		return name;
 	free(name);
+	/* The lock's type says that it guards a static; the static's name is the useful part. */
+	static const char guard[] = "guard variable for ";
+	if (strncmp(demangled, guard, sizeof guard - 1) == 0)
+		memmove(demangled, demangled + sizeof guard - 1,
+			strlen(demangled) + 2 - sizeof guard);
 	return demangled;
 }
 
