@@ -11,7 +11,8 @@ tidy_flags = $(DEFS) -I. $(or $($(tidy_owner)_CPPFLAGS),$(AM_CPPFLAGS)) \
 	$(filter-out -W% -f% -shared,$(tidy_language)) $(filter -fexceptions -fopenmp,$(tidy_language)) \
 	$(TIDY_EXTRA)
 
-tidy/tests/core/interface/%: TIDY_EXTRA = -I$(srcdir)/core/include/lockloop/compat
+tidy/tests/core/interface/% tidy/tests/ship/qlocks.c: \
+	TIDY_EXTRA = -I$(srcdir)/core/include/lockloop/compat
 
 tidy/%: always
 	@found=$$(clang-tidy --quiet $(srcdir)/$* -- $(tidy_flags) 2>&1) || \
