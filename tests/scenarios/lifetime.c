@@ -76,9 +76,10 @@ SPIN_LIFETIME(spin_only_initialised, NO_DESTROY)
 LIFETIME_SCENARIOS(c11_destroyed, OK(mtx_init(&mtx, mtx_plain)), mtx_destroy(&mtx), mtx_lock(&mtx),
 		   mtx_unlock(&mtx))
 
+static pthread_mutex_t copy;
+
 SCENARIO(a_copy_is_another_lock, SILENT)
 {
-	static pthread_mutex_t copy;
 	nest(&fixed, &mutex);
 	memcpy(&copy, &mutex, sizeof copy);
 	nest(&copy, &fixed);
@@ -87,7 +88,6 @@ SCENARIO(a_copy_is_another_lock, SILENT)
 
 SCENARIO(a_copy_is_checked_too, WARNING("order-inversion"), SHOWS("mutex copy"))
 {
-	static pthread_mutex_t copy;
 	nest(&fixed, &mutex);
 	memcpy(&copy, &mutex, sizeof copy);
 	nest(&copy, &fixed);

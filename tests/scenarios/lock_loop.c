@@ -104,9 +104,10 @@ SCENARIO(holder_is_in_a_system_call, WARNING("lock-loop"), SOON,
 	await_findings(1);
 }
 
+static pthread_cond_t news;
+
 FRAME static void wait_for_news(void)
 {
-	static pthread_cond_t news;
 	take(&busy);
 	take(&further);
 	OK(pthread_cond_wait(&news, &further));

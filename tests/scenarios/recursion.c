@@ -88,17 +88,19 @@ SCENARIO(timed_relock, NOTE("recursive-lock"))
 	release(&mutex);
 }
 
+static pthread_spinlock_t spin;
+
 SCENARIO(spin_lock, ERROR("recursive-lock"), HANGS, OPTIONS("loop_ms=100"), SHOWS("spin lock spin"))
 {
-	static pthread_spinlock_t spin;
 	OK(pthread_spin_init(&spin, PTHREAD_PROCESS_PRIVATE));
 	OK(pthread_spin_lock(&spin));
 	OK(pthread_spin_lock(&spin));
 }
 
+static mtx_t mtx;
+
 static void relock_mtx(int type)
 {
-	static mtx_t mtx;
 	OK(mtx_init(&mtx, type));
 	OK(mtx_lock(&mtx));
 	OK(mtx_lock(&mtx));

@@ -278,9 +278,10 @@ SCENARIO(a_reader_may_never_sleep, WARNING("sleep-while-locked"))
 	usleep(1);
 }
 
+static QLock queue;
+
 SCENARIO(qlock_while_reading, WARNING("sleep-while-locked"), SHOWS("QLock queue"))
 {
-	static QLock queue;
 	rm_rlock(&routes, &tracker);
 	qlock(&queue);
 }

@@ -149,12 +149,13 @@ SCENARIO(on_a_fiber, INVERSION, STACK("post helper guilty"))
 	OK(swapcontext(&home, &fiber));
 }
 
+static struct {
+	char header[0x40];
+	pthread_mutex_t lock;
+} table;
+
 SCENARIO(a_lock_within_a_variable, INVERSION, SHOWS("mutex table+0x40"))
 {
-	static struct {
-		char header[0x40];
-		pthread_mutex_t lock;
-	} table;
 	nest(&table.lock, &audit_lock);
 	nest(&audit_lock, &table.lock);
 }
