@@ -208,7 +208,7 @@ static void left_then_right(void)
 	nest(&left, &right);
 }
 
-SCENARIO(a_time_out_breaks_the_cycle, NOTE("order-inversion"))
+SCENARIO(a_time_out_breaks_the_cycle, NOTE("order-inversion"), HIDES("at the same time"))
 {
 	take(&right);
 	struct actor other = spawn(left_then_right);

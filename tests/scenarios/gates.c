@@ -133,7 +133,7 @@ SCENARIO(a_read_passes_a_read, SILENT)
 }
 
 SCENARIO(a_read_waits_for_a_read_where_writers_go_first, WARNING("order-inversion"),
-	 SHOWS("rwlock writers_first"))
+	 SHOWS("reads rwlock writers_first"), SHOWS("Writers go first"))
 {
 	nest_rwlocks(READ, &writers_first, WRITE, &index_lock);
 	nest_rwlocks(WRITE, &index_lock, READ, &writers_first);

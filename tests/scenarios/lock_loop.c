@@ -79,7 +79,7 @@ static void want_busy_with_a_time_out(void)
 	release(&busy);
 }
 
-SCENARIO(a_long_timed_wait, WARNING("lock-loop"), SOON)
+SCENARIO(a_long_timed_wait, WARNING("lock-loop"), SOON, SHOWS("its time-out"))
 {
 	take(&busy);
 	struct actor waiter = spawn(want_busy_with_a_time_out);

@@ -110,7 +110,8 @@ SCENARIO(unlock_of_another_threads_write_hold, ERROR("bad-unlock"))
 	run_in_thread(release_rwlock);
 }
 
-SCENARIO(destroy_while_held, ERROR("bad-destroy"), STACK("take destroy_while_held"))
+SCENARIO(destroy_while_held, ERROR("bad-destroy"), STACK("take destroy_while_held"),
+	 SHOWS("which it holds"))
 {
 	take(&mutex);
 	CHECK(pthread_mutex_destroy(&mutex) == EBUSY);

@@ -129,7 +129,7 @@ SCENARIO(write_then_write, ERROR("recursive-lock"))
 	OK(pthread_rwlock_unlock(&rwlock));
 }
 
-SCENARIO(write_then_read, ERROR("recursive-lock"))
+SCENARIO(write_then_read, ERROR("recursive-lock"), SHOWS("holds for writing"))
 {
 	OK(pthread_rwlock_wrlock(&rwlock));
 	CHECK(pthread_rwlock_rdlock(&rwlock) == EDEADLK);

@@ -100,7 +100,8 @@ static void join_a_joiner(void)
 	run_in_thread(join_first);
 }
 
-SCENARIO(a_ring_of_joins, ERROR("deadlock"), AT_ONCE, SHOWS("between 3 threads"))
+SCENARIO(a_ring_of_joins, ERROR("deadlock"), AT_ONCE, HIDES("in one order"),
+	 SHOWS("between 3 threads"))
 {
 	first.thread = pthread_self();
 	run_in_thread(join_a_joiner);
