@@ -17,18 +17,13 @@ void rm_destroy(struct rmlock *rm)
 	core_rm_destroy(rm);
 }
 
-static CORE_APART void rlock_slowly(struct rmlock *rm, struct rm_priotracker *tracker,
-				    struct lockloop_rm_slot *refused)
+void(rm_rlock)(struct rmlock *rm, struct rm_priotracker *tracker)
 {
-	if (!core_rm_rlock_try_harder(rm, tracker, refused))
+	if (!core_rm_rlock_try(rm, tracker))
 		core_rm_rlock_wait(rm, tracker, NULL);
-}
-
-void rm_rlock(struct rmlock *rm, struct rm_priotracker *tracker)
-{
-	struct lockloop_rm_slot *slot = core_rm_usual_slot();
-	if (CORE_UNLIKELY(!slot || !core_rm_occupy(rm, tracker, slot)))
-		rlock_slowly(rm, tracker, slot);
+	/* The record exists by now, so a switch to fences either shows here or marks its slot. */
+	bool light = CORE_LOAD(&core_barrier_method, SEQ_CST) == CORE_BARRIER_MEMBARRIER;
+	lockloop_rm_usual = light ? core_rm_reader->slots : NULL;
 }
 
 int rm_try_rlock(struct rmlock *rm, struct rm_priotracker *tracker)
@@ -36,7 +31,7 @@ int rm_try_rlock(struct rmlock *rm, struct rm_priotracker *tracker)
 	return core_rm_rlock_try(rm, tracker);
 }
 
-void rm_runlock(struct rmlock *rm, struct rm_priotracker *tracker)
+void(rm_runlock)(struct rmlock *rm, struct rm_priotracker *tracker)
 {
 	core_rm_rlock_release(rm, tracker);
 }

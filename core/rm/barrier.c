@@ -1,6 +1,7 @@
 #include "core/rm/barrier.h"
 
 #include "core/kernel.h"
+#include "core/rm/reader.h"
 
 #include <linux/membarrier.h>
 
@@ -35,6 +36,10 @@ static void switch_to_fences(void)
 {
 	enum core_barrier_method method = CORE_BARRIER_MEMBARRIER;
 	CORE_CAS(&core_barrier_method, &method, CORE_BARRIER_SWITCHING, SEQ_CST);
+	/* Inline readers look at their slot, not at the method. */
+	struct lockloop_rm_reader *reader;
+	for (size_t index = 0; (reader = core_rm_reader_at(index)); index++)
+		CORE_STORE(&reader->slots[0].fenced, 1, SEQ_CST);
 	for (int64_t end = core_now() + GRACE; core_now() < end;)
 		core_sleep_until(end);
 	CORE_STORE(&core_barrier_method, CORE_BARRIER_FENCES, SEQ_CST);

@@ -11,6 +11,15 @@ static struct lockloop_rm_reader *blocks[BLOCKS] = {first_block};
 
 CORE_THREAD_LOCAL struct lockloop_rm_reader *core_rm_reader;
 
+CORE_THREAD_LOCAL struct lockloop_rm_slot *lockloop_rm_usual;
+
+void lockloop_rm_vacated(struct lockloop_rm_slot *slot)
+{
+	core_barrier_light();
+	if (CORE_LOAD(&slot->turnstile, RELAXED))
+		core_pi_release(&slot->turnstile);
+}
+
 static unsigned block_of(size_t index)
 {
 	return 63U - (unsigned)__builtin_clzl(index / FIRST_BLOCK + 1);

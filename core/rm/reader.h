@@ -10,13 +10,6 @@
 
 enum { CORE_RM_SLOTS = 4 };
 
-struct lockloop_rm_slot {
-	const struct rmlock *rm; /* NULL if free */
-	uint32_t holds;          /* 0 while the reader has yet to look for a writer */
-	uint32_t turnstile;      /* a PI word that a waiting writer sets to the reader's tid */
-	uint32_t claimed;        /* by the one writer that is using the turnstile */
-};
-
 struct lockloop_rm_reader {
 	_Alignas(128) struct lockloop_rm_slot slots[CORE_RM_SLOTS];
 	uint64_t thread;                 /* pid << 32 | tid; 0 if the record is free */

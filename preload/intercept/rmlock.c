@@ -96,7 +96,7 @@ static bool begin(struct attempt *attempt, struct rmlock *rm, uint32_t manner, s
 	return true;
 }
 
-void rm_rlock(struct rmlock *rm, struct rm_priotracker *tracker)
+void(rm_rlock)(struct rmlock *rm, struct rm_priotracker *tracker)
 {
 	struct attempt attempt;
 	bool watched = begin(&attempt, rm, CLAIM_READ, CALLER);
@@ -159,7 +159,7 @@ static void note_release(struct thread *self, struct rmlock *rm, enum core_statu
 				      .other_stack = taken});
 }
 
-void rm_runlock(struct rmlock *rm, struct rm_priotracker *tracker)
+void(rm_runlock)(struct rmlock *rm, struct rm_priotracker *tracker)
 {
 	struct thread *self = gate_enter();
 	enum core_status status = core_rm_rlock_release(rm, tracker);

@@ -36,8 +36,11 @@ Test(interface, exports_exactly_the_api)
 	for (size_t i = 0; i < EXPORTED; i++)
 		cr_expect(strstr(symbols, text_of(" T lockloop_%s@@LOCKLOOP_1\n", exported[i])),
 			  "%s is missing", exported[i]);
-	cr_expect_eq(occurrences(symbols, "\n") - occurrences(symbols, " A LOCKLOOP_1"), EXPORTED,
-		     "%s", symbols);
+	/* These two serve the inline reader. */
+	cr_expect(strstr(symbols, " B lockloop_rm_usual@@LOCKLOOP_1\n"));
+	cr_expect(strstr(symbols, " T lockloop_rm_vacated@@LOCKLOOP_1\n"));
+	cr_expect_eq(occurrences(symbols, "\n") - occurrences(symbols, " A LOCKLOOP_1"),
+		     EXPORTED + 2, "%s", symbols);
 }
 
 Test(interface, needs_only_libc_and_none_of_its_locks)
@@ -63,6 +66,12 @@ Test(interface, layouts_are_fixed)
 	cr_expect(sizeof(Ref) == 8);
 	cr_expect(sizeof(struct rmlock) == 40 && offsetof(struct rmlock, mark) == 32);
 	cr_expect(sizeof(struct rm_priotracker) == 24);
+	/* Inline readers have these built in. */
+	cr_expect(offsetof(struct rmlock, writer) == 0 &&
+		  offsetof(struct rm_priotracker, slot) == 0);
+	cr_expect(offsetof(struct lockloop_rm_slot, holds) == 8 &&
+		  offsetof(struct lockloop_rm_slot, turnstile) == 12 &&
+		  offsetof(struct lockloop_rm_slot, fenced) == 20);
 }
 
 /* Puts each file where the pkg-config files say that it is, from wherever they are themselves. */
