@@ -23,7 +23,7 @@ _lockloop_value() {
 	--kind)
 		_lockloop_offer_list 'deadlock recursive-lock order-inversion lock-loop
 			fork-while-locked bad-unlock bad-destroy use-after-destroy exit-while-locked
-			sleep-while-locked signal-unsafe cond-misuse'
+			sleep-while-locked signal-unsafe cond-misuse thread-list'
 		;;
 	--severity) _lockloop_offer_list 'error warning note' ;;
 	--format) _lockloop_offer -W 'text json sarif junit dot html' ;;

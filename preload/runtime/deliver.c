@@ -24,6 +24,9 @@ static void write_records(struct parcel *parcel)
 {
 	if (parcel->content == PARCEL_NOTICE) {
 		record_notice(&parcel->records, parcel->topic, parcel->notice);
+	} else if (parcel->content == PARCEL_GREETING) {
+		record_begin(&parcel->records, RUNNER_GREETING);
+		buffer_print(&parcel->records, "}\n");
 	} else if (parcel->content == PARCEL_FINDING) {
 		for (uint32_t i = 0; i < parcel->finding.step_count; i++) {
 			learn_name(&parcel->finding.steps[i].thread);
@@ -115,7 +118,7 @@ static void run_delivery(void *context, bool apart)
 	if (apart)
 		output_close_the_rest();
 	write_records(parcel);
-	if (tell_runner(parcel))
+	if (tell_runner(parcel) || parcel->content == PARCEL_GREETING)
 		return;
 	/* The log comes first, unless the helper has to say whether the finding counts. */
 	bool may_suppress = parcel->content == PARCEL_FINDING && settings.options.suppressions[0];

@@ -11,7 +11,13 @@
 /* How long the runner or the helper may take. */
 #define DELIVERY_LIMIT (60 * SECOND)
 
-enum parcel_content { PARCEL_FINDING, PARCEL_NOTICE, PARCEL_RECORDS, PARCEL_SHOWN_RECORDS };
+enum parcel_content {
+	PARCEL_FINDING,
+	PARCEL_NOTICE,
+	PARCEL_RECORDS,
+	PARCEL_SHOWN_RECORDS,
+	PARCEL_GREETING
+};
 
 /* A message and all the memory that sending it needs, since the thread's stack may be tiny. */
 struct parcel {

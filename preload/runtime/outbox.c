@@ -103,6 +103,11 @@ void outbox_notice(const char *topic, const char *format, ...)
 	parcel->topic = topic;
 }
 
+void outbox_greet_runner(void)
+{
+	post(PARCEL_GREETING);
+}
+
 void outbox_concerns(uint64_t bug)
 {
 	outbox.last_bug = bug;

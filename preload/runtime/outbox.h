@@ -10,6 +10,8 @@ struct finding *outbox_new_finding(void);
 /* Says that something is not checked, or that an option is bad. */
 void outbox_notice(const char *topic, const char *format, ...)
 	__attribute__((format(printf, 2, 3)));
+/* For a process that cannot reach the runner's status file: see protocol.h. */
+void outbox_greet_runner(void);
 /* Notes the bug that this thread has just met, new or not. */
 void outbox_concerns(uint64_t bug);
 /* This thread can never go on: after sending, and `delay` nanoseconds more, act as on_deadlock

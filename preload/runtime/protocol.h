@@ -19,6 +19,10 @@
 
 #define RUNNER_VARIABLE "LOCKLOOP_RUNNER"
 
+/* The type of a record that stands for `saw_lock` where the status file is out of reach, as it is
+ * after a change of user. It is never logged. */
+#define RUNNER_GREETING "locking"
+
 enum { RUNNER_TOKEN_SIZE = 32 };
 
 enum verdict { VERDICT_SHOWN = 0, VERDICT_SUPPRESSED = 3 };

@@ -90,6 +90,17 @@ static void find_runner(const char *value)
 	memcpy(settings.runner_socket, value, name);
 	memcpy(settings.runner_token, token, RUNNER_TOKEN_SIZE);
 	map_runner_status(token + RUNNER_TOKEN_SIZE + 1);
+	settings.runner_awaits_lock = true;
+}
+
+void runtime_tell_of_locks(void)
+{
+	if (!__atomic_exchange_n(&settings.runner_awaits_lock, false, __ATOMIC_RELAXED))
+		return;
+	if (settings.runner_status)
+		settings.runner_status->saw_lock = 1;
+	else
+		outbox_greet_runner();
 }
 
 static void read_environment(void)

@@ -18,6 +18,7 @@ struct settings {
 	char runner_socket[108];
 	char runner_token[RUNNER_TOKEN_SIZE];
 	struct runner_status *runner_status;
+	bool runner_awaits_lock;
 };
 
 extern INTERNAL struct settings settings;
@@ -33,11 +34,13 @@ static inline void runtime_ensure_started(void)
 		gate_leave();
 }
 
-/* Tells the runner that this process takes locks. */
+void runtime_tell_of_locks(void);
+
+/* Inside the checker: tells the runner, once, that this process takes locks. */
 static inline void runtime_saw_lock(void)
 {
-	if (settings.runner_status && !settings.runner_status->saw_lock)
-		settings.runner_status->saw_lock = 1;
+	if (UNLIKELY(LOAD(settings.runner_awaits_lock)))
+		runtime_tell_of_locks();
 }
 
 /* Sends what is sent at exit: repeat counts and the profile. Only the first call acts. */

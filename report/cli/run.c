@@ -25,6 +25,8 @@ static bool take_record(json_t *record, pid_t peer, void *context)
 {
 	struct run *run = context;
 	run->heard_of_locks |= !field_is(record, "type", "notice");
+	if (field_is(record, "type", RUNNER_GREETING))
+		return false;
 	return recorder_take(&run->recorder, record, peer);
 }
 

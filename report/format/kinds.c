@@ -44,6 +44,9 @@ const struct kind kinds[] = {
 	{"cond-misuse", SEVERITY_ERROR, "A condition variable is used with the wrong locking",
 	 "A wait on a condition variable needs its one mutex, held exactly once by the waiter.",
 	 "Hold the same mutex, once, around every wait on the condition variable."},
+	{"thread-list", SEVERITY_NOTE, "What the threads of an inspected process are doing",
+	 "lockloop inspect lists who waits for whom, and groups threads with the same stack.",
+	 "Follow the waits to the thread that the others depend on."},
 };
 const size_t kind_count = sizeof kinds / sizeof *kinds;
 

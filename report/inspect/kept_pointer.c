@@ -1,5 +1,7 @@
 #include "report/inspect/kept_pointer.h"
 
+#include <fnmatch.h>
+
 enum { WORDS_MOST = 512 };
 
 struct words {
@@ -55,6 +57,19 @@ static size_t sift(const struct search *search, const struct words *candidates, 
 	return *found != 0;
 }
 
+/* The frame that does the waiting needs the pointer, and has pushed most others out of its
+ * registers. */
+static struct words registers_of_waiter(const struct snapshot *snapshot, struct unwinder *unwinder,
+					struct thread *thread)
+{
+	struct words words = {.count = 0};
+	for (size_t depth = 0; depth < thread->caller && !words.count; depth++)
+		if (fnmatch("core_*lock_wait", unwinder_function(unwinder, &thread->frames[depth]),
+			    0) == 0)
+			add_registers(&words, snapshot, unwinder, thread, depth);
+	return words;
+}
+
 uint64_t kept_pointer(const struct snapshot *snapshot, struct unwinder *unwinder,
 		      struct thread *thread, pointer_test *passes, const void *context)
 {
@@ -77,6 +92,8 @@ uint64_t kept_pointer(const struct snapshot *snapshot, struct unwinder *unwinder
 
 	/* The surest places first: the stack may hold what earlier calls left there. */
 	size_t count = sift(&search, &changed, &found);
+	struct words of_waiter = registers_of_waiter(snapshot, unwinder, thread);
+	count = count ? count : sift(&search, &of_waiter, &found);
 	count = count ? count : sift(&search, &in_registers, &found);
 	count = count ? count : sift(&search, &search.inside, &found);
 	return count == 1 ? found : 0;

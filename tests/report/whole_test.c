@@ -20,6 +20,16 @@ Test(whole, a_correct_program_gets_one_line)
 	expect(shell("lockloop run ./bank"), 0, "no lock was seen, so");
 }
 
+/* As after a change of user, which takes a privilege. */
+Test(whole, a_lock_counts_where_the_status_file_is_out_of_reach)
+{
+	prepare("echo 'LOCKLOOP_RUNNER=${LOCKLOOP_RUNNER%:*}:/none exec ./bank \"$@\"' >apart");
+	cr_assert_str_eq(prepare("lockloop run --log=log sh apart teller").err,
+			 "lockloop: no findings\n");
+	cr_assert_str_eq(prepare("cat log").out, "");
+	expect(shell("lockloop run sh apart"), 0, "no lock was seen, so");
+}
+
 Test(whole, a_deadlock_ends_the_run_and_has_one_id)
 {
 	struct outcome outcome = shell("lockloop run --log=log sh -c 'for i in 1 2 3 4 5 6; do "
