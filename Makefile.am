@@ -10,7 +10,7 @@ BINDIR_FROM_LIBDIR = $(shell realpath -ms --relative-to='$(libdir)' '$(bindir)')
 BENCHMARKS =
 BUILT_SOURCES =
 CLEANFILES =
-EXTRA_DIST = .clang-format .clang-tidy LICENSE $(DEBIAN_FILES) $(SCRIPT_FILES)
+EXTRA_DIST = .clang-format .clang-tidy LICENSE docs $(DEBIAN_FILES) $(SCRIPT_FILES)
 EXTRA_PROGRAMS =
 PHONY_TARGETS =
 TESTS =
