@@ -72,7 +72,7 @@ static void report(struct thread *self, const struct thread *other, const struct
 		finding_open(KIND_COND_MISUSE, SEVERITY_ERROR, bug.sum,
 			     "Use one mutex for all waits on a condition variable: the one "
 			     "that guards the condition.");
-	for (size_t i = 0; finding && i < COUNT_OF(waits); i++) {
+	for (size_t i = 0; finding && i < 2; i++) {
 		finding_title(finding, "cond waits with two mutexes at once");
 		struct step *step = finding_step(finding, "{thread} waits on {lock} with {held}",
 						 &threads[i]->card, &waits[i]->claim.lock);

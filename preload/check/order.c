@@ -22,6 +22,7 @@ struct sources {
 static void pick_sources(const struct held_list *held, struct sources *sources)
 {
 	sources->count = 0;
+	sources->innermost_unused = NULL;
 	sources->deep = held_count(held) > SOURCES_MOST;
 	unsigned outer = sources->deep ? DEEP_SOURCES_AT_EACH_END : SOURCES_MOST;
 	for (const struct held *entry = held->base + held->leading_gaps;

@@ -92,7 +92,7 @@ void arena_give(void *memory, size_t size)
 static void map_huge_run(struct pool *pool, uint32_t chunk, size_t chunk_size)
 {
 	size_t count = HUGE_PAGE / chunk_size;
-	if (HUGE_PAGE % chunk_size || chunk < count || chunk % count || !pool->end ||
+	if (!count || HUGE_PAGE % chunk_size || chunk < count || chunk % count || !pool->end ||
 	    arena.mapped + 2 * HUGE_PAGE > arena.budget / 2)
 		return;
 	char *memory = system_map(2 * HUGE_PAGE);

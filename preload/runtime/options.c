@@ -2,24 +2,24 @@
 
 #include <string.h>
 
-#define FIELD(name, type) #name, type, offsetof(struct options, name)
+#define FIELD(name) #name, offsetof(struct options, name)
 
 const struct option_spec option_specs[] = {
-	{FIELD(log, OPTION_PATH), "PATH", 0, 0, 0,
+	{FIELD(log), "PATH", OPTION_PATH, 0, 0, 0,
 	 "also append JSON Lines records to PATH (%p is the pid)"},
-	{FIELD(text, OPTION_PATH), "PATH", 0, 0, 0, "append text reports to PATH, not to stderr"},
-	{FIELD(on_deadlock, OPTION_CHOICE), "wait|exit|abort", 0, 0, ON_DEADLOCK_WAIT,
+	{FIELD(text), "PATH", OPTION_PATH, 0, 0, 0, "append text reports to PATH, not to stderr"},
+	{FIELD(on_deadlock), "wait|exit|abort", OPTION_CHOICE, 0, 0, ON_DEADLOCK_WAIT,
 	 "what to do after reporting a thread that can never go on"},
-	{FIELD(exitcode, OPTION_NUMBER), "N", 0, 255, 66, "exit status for errors and warnings"},
-	{FIELD(loop_ms, OPTION_NUMBER), "N", 0, INT32_MAX, 3000,
+	{FIELD(exitcode), "N", OPTION_NUMBER, 0, 255, 66, "exit status for errors and warnings"},
+	{FIELD(loop_ms), "N", OPTION_NUMBER, 0, INT32_MAX, 3000,
 	 "a wait of N ms for a held lock is a lock loop; 0 is off"},
-	{FIELD(suppressions, OPTION_PATH), "PATH", 0, 0, 0,
+	{FIELD(suppressions), "PATH", OPTION_PATH, 0, 0, 0,
 	 "leave out the findings that PATH describes"},
-	{FIELD(classes, OPTION_SWITCH), "0|1", 0, 1, 0, "also check order between lock classes"},
-	{FIELD(profile, OPTION_SWITCH), "0|1", 0, 1, 0, "record contention and hold times"},
-	{FIELD(memory_mb, OPTION_NUMBER), "N", 1, 32767, 1024,
+	{FIELD(classes), "0|1", OPTION_SWITCH, 0, 1, 0, "also check order between lock classes"},
+	{FIELD(profile), "0|1", OPTION_SWITCH, 0, 1, 0, "record contention and hold times"},
+	{FIELD(memory_mb), "N", OPTION_NUMBER, 1, 32767, 1024,
 	 "the checker's memory budget in each process, in MiB"},
-	{FIELD(unwinder, OPTION_CHOICE), "builtin|libunwind", 0, 0, UNWINDER_BUILTIN,
+	{FIELD(unwinder), "builtin|libunwind", OPTION_CHOICE, 0, 0, UNWINDER_BUILTIN,
 	 "what walks stacks; libunwind is slower and less safe"},
 };
 const size_t option_spec_count = sizeof option_specs / sizeof *option_specs;
@@ -203,7 +203,7 @@ static bool parse_entry(struct options *options, const char **cursor, option_com
 	size_t key_length = without_trailing_blanks(key, (size_t)(*cursor - key));
 	const struct option_spec *spec = find_spec(key, key_length);
 
-	char value[PATH_MAX];
+	char value[PATH_MAX] = "";
 	size_t length = 0;
 	const char *fault = "no value for option ";
 	if (**cursor == '=') {

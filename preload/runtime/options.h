@@ -27,9 +27,9 @@ enum option_type { OPTION_PATH, OPTION_NUMBER, OPTION_SWITCH, OPTION_CHOICE };
 
 struct option_spec {
 	const char *key;
-	enum option_type type;
 	size_t offset;      /* of its field in struct options */
 	const char *values; /* as shown in help; for a choice, the words between '|' */
+	enum option_type type;
 	uint32_t least, most, initial;
 	const char *help;
 };

@@ -41,7 +41,7 @@ int __register_atfork(void (*prepare)(void), void (*parent)(void), void (*child)
 #pragma GCC diagnostic push
 #pragma GCC diagnostic ignored "-Wdeprecated-declarations"
 struct real_functions {
-#define REAL_FIELD(name) __typeof__(name) *name;
+#define REAL_FIELD(name) __typeof__(name) *(name);
 	REAL_FUNCTIONS(REAL_FIELD)
 #undef REAL_FIELD
 	/* The condition variables of glibc before 2.3.2, on x86-64. */

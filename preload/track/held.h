@@ -26,11 +26,11 @@ struct held_list {
 	struct map index; /* address to position, as hints; for long lists */
 };
 
-#define FOR_EACH_HELD(entry, list)                                     \
-	for (struct held *entry = (list)->base + (list)->leading_gaps, \
-			 *entry##_end = LOAD((list)->top);             \
-	     entry < entry##_end; entry++)                             \
-		if (entry->claim.lock.address)
+#define FOR_EACH_HELD(entry, list)                                        \
+	for (struct held * (entry) = (list)->base + (list)->leading_gaps, \
+			   *entry##_end = LOAD((list)->top);              \
+	     (entry) < entry##_end; (entry)++)                            \
+		if ((entry)->claim.lock.address)
 
 INLINE uint64_t claim_hash(uint64_t key, uint32_t manner)
 {

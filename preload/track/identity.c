@@ -67,7 +67,8 @@ void node_retire(node_id id)
 	order_graph_clear_vertex(&lock_graph, id);
 	node_count--;
 	/* A mark may name this node and life for ever, so no life comes twice. */
-	if (++node->life != MARK_FIELD)
+	node->life = (node->life + 1U) & MARK_FIELD;
+	if (node->life != MARK_FIELD)
 		pool_give(&lock_graph.vertices, id, VERTEX_SIZE);
 }
 

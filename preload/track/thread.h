@@ -71,8 +71,8 @@ extern INTERNAL struct thread *first_thread;
 extern INTERNAL _Atomic uint32_t live_threads;
 
 /* Under the state lock. Ended threads stay in the list for a while. */
-#define FOR_EACH_THREAD(thread) \
-	for (struct thread *thread = first_thread; thread; thread = thread->next)
+#define FOR_EACH_THREAD(each) \
+	for (struct thread * (each) = first_thread; (each); (each) = (each)->next)
 
 INLINE uint64_t *thread_known_order(struct thread *self, uint64_t order)
 {

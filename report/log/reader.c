@@ -1,5 +1,6 @@
 #include "report/log/reader.h"
 
+#include "preload/runtime/protocol.h"
 #include "report/base/fields.h"
 #include "report/base/files.h"
 #include "report/base/memory.h"
@@ -76,7 +77,8 @@ static bool is_whole_finding(const json_t *record)
 /* Once, for a later release may write many; but a damaged type must not hide a finding. */
 static void note_type(struct log_reader *reader, const char *type)
 {
-	static const char *const known[] = {"finding", "repeats", "notice", "profile", "order"};
+	static const char *const known[] = {"finding", "repeats", "notice",
+					    "profile", "order",   RUNNER_GREETING};
 	for (size_t i = 0; i < sizeof known / sizeof *known; i++)
 		if (strcmp(type, known[i]) == 0)
 			return;
