@@ -1,12 +1,13 @@
 /* Direct system calls. They keep errno, are no cancellation points, and cannot be interposed. */
 #pragma once
 
+#include "core/kernel.h"
+
 #include <linux/futex.h>
 #include <stdatomic.h>
 #include <stdbool.h>
 #include <stddef.h>
 #include <stdint.h>
-#include <sys/syscall.h>
 #include <time.h>
 
 #define LIKELY(condition) __builtin_expect(!!(condition), 1)
@@ -24,30 +25,7 @@
 #define SECOND INT64_C(1000000000)
 
 /* Returns the result, or a negated error number. */
-static inline long system_call(long number, long a, long b, long c, long d, long e, long f)
-{
-#if defined __x86_64__
-	register long r10 __asm__("r10") = d, r8 __asm__("r8") = e, r9 __asm__("r9") = f;
-	__asm__ volatile("syscall"
-			 : "+a"(number)
-			 : "D"(a), "S"(b), "d"(c), "r"(r10), "r"(r8), "r"(r9)
-			 : "rcx", "r11", "memory");
-	return number;
-#else
-	register long x8 __asm__("x8") = number, x0 __asm__("x0") = a, x1 __asm__("x1") = b;
-	register long x2 __asm__("x2") = c, x3 __asm__("x3") = d, x4 __asm__("x4") = e;
-	register long x5 __asm__("x5") = f;
-	__asm__ volatile("svc 0"
-			 : "+r"(x0)
-			 : "r"(x8), "r"(x1), "r"(x2), "r"(x3), "r"(x4), "r"(x5)
-			 : "memory");
-	return x0;
-#endif
-}
-
-#define SYSTEM_PADDED(number, a, b, c, d, e, f, ...) \
-	system_call(number, (long)(a), (long)(b), (long)(c), (long)(d), (long)(e), (long)(f))
-#define SYSTEM(name, ...) SYSTEM_PADDED(SYS_##name, __VA_ARGS__, 0, 0, 0, 0, 0, 0)
+#define SYSTEM(name, ...) CORE_SYSCALL(SYS_##name, __VA_ARGS__)
 
 /* Bit n - 1 stands for signal n, as in the kernel. */
 typedef uint64_t signal_bits;

@@ -1,5 +1,6 @@
 # The library's plain parts, linked into an ordinary program so that sanitizers can watch them.
 UNIT_SUBJECTS = \
+	core/kernel.c \
 	preload/check/cycle_search.c preload/check/order_graph.c preload/check/order_ranks.c \
 	preload/check/wait_graph.c \
 	preload/runtime/arena.c preload/runtime/buffer.c preload/runtime/map.c \
