@@ -175,6 +175,7 @@ SCENARIO(semaphore_ping_pong, SILENT)
 static void lock_in_handler(int number)
 {
 	(void)number;
+	/* NOLINTNEXTLINE(bugprone-signal-handler): locking in a handler is what is tested. */
 	nest_new_locks();
 }
 
