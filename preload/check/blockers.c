@@ -28,7 +28,7 @@ static bool holds_against(const struct wait *wait, struct blocker *blocker)
 	const struct claim *held = &blocker->claim;
 	return thread_holds(blocker->thread, lock->address, &blocker->claim) &&
 	       claims_conflict(wanted_manner(wait), held->manner) &&
-	       (!lock->key || !held->lock.key || lock->key == held->lock.key);
+	       (!lock->key || !held->lock.key || locks_are_same(lock, &held->lock));
 }
 
 /* The thread that the lock itself names. */

@@ -151,7 +151,9 @@ static bool split_class(node_id *from, node_id *to)
 
 bool classes_of_edge(node_id *from, node_id *to)
 {
-	if (node_get(*from)->type == LOCK_CLASS || node_get(*to)->type == LOCK_CLASS)
+	const struct node *source = node_get(*from), *target = node_get(*to);
+	if (!((source->flags | target->flags) & NODE_HAS_NOTES) || source->type == LOCK_CLASS ||
+	    target->type == LOCK_CLASS)
 		return false;
 	node_id from_class = class_of(*from), to_class = class_of(*to);
 	if (!from_class || !to_class || (from_class == *from && to_class == *to))

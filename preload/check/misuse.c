@@ -89,7 +89,7 @@ static struct thread *find_holder(const struct lock *lock, struct claim *held)
 	if (named && thread_holds(named, lock->address, held))
 		return named;
 	FOR_EACH_THREAD (thread)
-		if (thread_holds(thread, lock->address, held) && held->lock.key == lock->key)
+		if (thread_holds(thread, lock->address, held) && locks_are_same(&held->lock, lock))
 			return thread;
 	*held = (struct claim){0};
 	return NULL;

@@ -163,6 +163,22 @@ INLINE bool order_graph_has_plain(const struct order_graph *graph, uint32_t from
 	return plain && vertex_unchanged(vertex, sequence);
 }
 
+/* Starts fetching what adding the edge will write. Needs no lock: a stale address does no harm. */
+INLINE void order_graph_prefetch(const struct order_graph *graph, uint32_t from, uint32_t to)
+{
+	const struct vertex *target = vertex_get(graph, to);
+	uint16_t sequence = __atomic_load_n(&target->sequence, __ATOMIC_ACQUIRE);
+	unsigned bits = LOAD(target->in_bits);
+	const struct in_table *table = LOAD(target->table);
+	if (bits && !(sequence & 1) && vertex_unchanged(target, sequence))
+		__builtin_prefetch(
+			(const void *)((uintptr_t)LOAD(table->slots) +
+				       in_edge_home(from, bits) * sizeof(struct in_edge)));
+	uint32_t first_out = LOAD(vertex_get(graph, from)->first_out);
+	if (pool_has(&graph->edges, first_out))
+		__builtin_prefetch(edge_get(graph, first_out));
+}
+
 /* Whether the edge has an ordering that can deadlock wherever this one can. Beside a writer it may
  * say no wrongly. */
 bool order_graph_covers(const struct order_graph *graph, uint32_t from, uint32_t to,

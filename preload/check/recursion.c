@@ -37,7 +37,7 @@ static bool find_own_claim(struct thread *self, struct claim *first)
 	const struct wait *wait = &self->wait;
 	const struct lock *lock = &wait->claim.lock;
 	if (thread_holds(self, lock->address, first) &&
-	    (!first->lock.key || first->lock.key == lock->key))
+	    (!first->lock.key || locks_are_same(&first->lock, lock)))
 		return claims_conflict(wait->claim.manner, first->manner);
 	*first = (struct claim){.lock = *lock};
 	return wait->state.owner == self->card.tid &&

@@ -98,8 +98,8 @@ int cond_signal(pthread_cond_t *cond, bool all)
 	return UNLIKELY(sentinel_cond == cond) ? sentinel_signal(cond, signal) : signal(cond);
 }
 
-/* On x86-64 there are two versions of these, for two layouts. The old signal and broadcast
- * go straight to glibc, so waits on an old cond are in no check that counts on seeing them. */
+/* On x86-64 there are two versions of these, for two layouts. Each is defined in both, because a
+ * reference that names no version gets the old one only where there is one. */
 #ifdef __x86_64__
 #define CURRENT(name) current_##name
 #define VERSIONED(function, symbol) __asm__(".symver " #function ", " symbol)
@@ -114,6 +114,22 @@ VERSIONED(current_pthread_cond_signal, "pthread_cond_signal@@GLIBC_2.3.2");
 VERSIONED(current_pthread_cond_broadcast, "pthread_cond_broadcast@@GLIBC_2.3.2");
 VERSIONED(old_pthread_cond_wait, "pthread_cond_wait@GLIBC_2.2.5");
 VERSIONED(old_pthread_cond_timedwait, "pthread_cond_timedwait@GLIBC_2.2.5");
+
+EXPORT __typeof__(pthread_cond_signal) old_pthread_cond_signal, old_pthread_cond_broadcast;
+VERSIONED(old_pthread_cond_signal, "pthread_cond_signal@GLIBC_2.2.5");
+VERSIONED(old_pthread_cond_broadcast, "pthread_cond_broadcast@GLIBC_2.2.5");
+
+int old_pthread_cond_signal(pthread_cond_t *cond)
+{
+	runtime_ensure_started();
+	return real.old_cond_signal(cond);
+}
+
+int old_pthread_cond_broadcast(pthread_cond_t *cond)
+{
+	runtime_ensure_started();
+	return real.old_cond_broadcast(cond);
+}
 
 int old_pthread_cond_wait(pthread_cond_t *cond, pthread_mutex_t *mutex)
 {

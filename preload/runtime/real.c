@@ -27,6 +27,8 @@ bool real_resolve(void)
 #ifdef __x86_64__
 	real.old_cond_wait = dlvsym(scope, "pthread_cond_wait", "GLIBC_2.2.5");
 	real.old_cond_timedwait = dlvsym(scope, "pthread_cond_timedwait", "GLIBC_2.2.5");
+	real.old_cond_signal = dlvsym(scope, "pthread_cond_signal", "GLIBC_2.2.5");
+	real.old_cond_broadcast = dlvsym(scope, "pthread_cond_broadcast", "GLIBC_2.2.5");
 #endif
 	real_clock_gettime = dlvsym(scope, "clock_gettime", "GLIBC_2.17");
 	return scope == RTLD_NEXT;

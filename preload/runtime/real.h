@@ -47,6 +47,7 @@ struct real_functions {
 	/* The condition variables of glibc before 2.3.2, on x86-64. */
 	__typeof__(pthread_cond_wait) *old_cond_wait;
 	__typeof__(pthread_cond_timedwait) *old_cond_timedwait;
+	__typeof__(pthread_cond_signal) *old_cond_signal, *old_cond_broadcast;
 };
 
 #pragma GCC diagnostic pop

@@ -113,7 +113,7 @@ static bool settle_with_held(struct thread *self, const struct claim *claim)
 	struct held *earlier = held_find(&self->held, claim->lock.address);
 	if (!earlier)
 		return false;
-	if (earlier->claim.lock.key == claim->lock.key &&
+	if (locks_are_same(&earlier->claim.lock, &claim->lock) &&
 	    (!claims_conflict(claim->manner, earlier->claim.manner) ||
 	     claim->lock.type == LOCK_CUSTOM)) {
 		recursion_check_reread(self, claim, &earlier->claim);

@@ -57,7 +57,10 @@ INLINE bool fast_single_edge_is_known(struct thread *self, const struct lock *wa
 	if (mark_first_tag(wanted) == self->parent_tag)
 		return true;
 	node_id to = node_peek(wanted);
-	return to && order_graph_has_plain(&lock_graph, from, to);
+	if (!to || LIKELY(order_graph_has_plain(&lock_graph, from, to)))
+		return to != 0;
+	order_graph_prefetch(&lock_graph, from, to);
+	return false;
 }
 
 /* The newest held lock, if it is this one. */

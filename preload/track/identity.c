@@ -16,6 +16,30 @@ struct node_table node_table;
 static struct pool notes_pool;
 static uint32_t node_count, sweep_credit;
 
+/* How many locks without a mark have been retired at the addresses of one hash. */
+static uint32_t *unmarked_lives(const volatile void *address)
+{
+	static uint32_t lives[1024];
+	return &lives[node_bucket(address, COUNT_OF(lives) - 1)];
+}
+
+uint64_t node_key_of_unmarked(const volatile void *address)
+{
+	node_id id = node_peek_address(address);
+	uint64_t key =
+		id && node_get(id)->flags & NODE_UNMARKED ? LOAD(node_get(id)->vertex.key) : 0;
+	return key ? key
+		   : mix_bits(mix_bits((uintptr_t)address) + LOAD(*unmarked_lives(address))) | 1;
+}
+
+static bool is_node_of(node_id id, const struct lock *lock)
+{
+	const struct node *node = node_get(id);
+	return node->vertex.key == lock->key ||
+	       (node->flags & NODE_UNMARKED && lock->traits & TRAIT_UNMARKED &&
+		node->type == lock->type);
+}
+
 static void begin_unsettling(void)
 {
 	STORE(node_table.sequence, node_table.sequence + 1);
@@ -60,6 +84,8 @@ void node_retire(node_id id)
 	node_id *link = &node_table.buckets[node_bucket(node->address, node_table.mask)];
 	while (*link != id)
 		link = &node_get(*link)->next;
+	if (node->flags & NODE_UNMARKED)
+		STORE(*unmarked_lives(node->address), *unmarked_lives(node->address) + 1);
 	begin_unsettling();
 	STORE(*link, node->next);
 	STORE(node->address, NULL);
@@ -122,14 +148,14 @@ node_id node_find(const struct lock *lock)
 {
 	node_id id = node_peek_address(lock->address);
 	uint64_t key = id ? node_get(id)->vertex.key : 0;
-	return key == lock->key || key == 0 ? id : 0;
+	return key == 0 || is_node_of(id, lock) ? id : 0;
 }
 
 node_id node_require(const struct lock *lock)
 {
 	node_id id = node_peek_address(lock->address);
 	uint64_t key = id ? node_get(id)->vertex.key : 0;
-	if (id && key == lock->key)
+	if (id && is_node_of(id, lock))
 		return id;
 	if (key)
 		node_retire(id);

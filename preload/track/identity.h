@@ -110,6 +110,9 @@ INLINE node_id node_peek(const struct lock *lock)
 	return id && LOAD(node_get(id)->vertex.key) == lock->key ? id : 0;
 }
 
+/* Without the state lock. It differs from the key of the last lock here that had a node, so that no
+ * thread takes that one's orders for this one's. Until it has a node itself, it may change. */
+uint64_t node_key_of_unmarked(const volatile void *address);
 /* Without the state lock: a lock at this address has been made or destroyed. */
 void node_forget_address(const volatile void *address);
 

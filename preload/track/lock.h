@@ -81,6 +81,12 @@ struct lock_state {
 
 struct lock_state lock_state(const struct lock *lock);
 
+/* For two locks at one address. The key of one without a mark may change while it is held. */
+static inline bool locks_are_same(const struct lock *one, const struct lock *other)
+{
+	return one->key == other->key || one->traits & other->traits & TRAIT_UNMARKED;
+}
+
 /* Whether a thread that claims a lock in this manner must wait for one that holds it in that. */
 static inline bool claims_conflict(uint32_t wanted, uint32_t held)
 {

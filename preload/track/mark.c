@@ -1,12 +1,14 @@
 #include "preload/track/mark.h"
 
+#include "preload/track/identity.h"
+
 #include <errno.h>
 
 void mark_read(struct lock *lock)
 {
 	volatile uint64_t *words = lock_mark(lock);
 	if (!words) {
-		lock->key = mix_bits((uintptr_t)lock->address) | 1;
+		lock->key = node_key_of_unmarked(lock->address);
 		return;
 	}
 	/* Acquire: pairs with the store of a mark that comes with an edge. */

@@ -124,6 +124,9 @@ def all_rows():
     yield loop("contended", 2, 2 * MILLION, ratio=1.3)
     yield loop("contended", 8, MILLION // 2, ratio=1.3)
     yield loop("table-tenfold", 1, 10 * MILLION, ratio=4)
+    # Above, a quarter of the operations make a new edge; here, one in forty.
+    yield loop("transfer", 1, 20 * MILLION, ratio=4)._replace(name="transfer-long/1")
+    yield loop("transfer", 2, 10 * MILLION, ratio=4)._replace(name="transfer-long/2")
     yield loop("transfer-tenfold", 1, 20 * MILLION, ratio=4)
     for threads in 8, 64, 256:
         yield loop("nested", threads, 8 * MILLION // threads, like="nested/2")

@@ -34,6 +34,27 @@ Test(library, has_all_of_liblockcore_in_the_same_versions)
 		cr_expect_not_null(strstr(checked, text_of("\n%s\n", name)), "%s", name);
 }
 
+/* A library linked without libc names no versions, and must get the same one of wait and signal. */
+Test(library, serves_references_without_a_version)
+{
+	static const char source[] =
+		"#include <pthread.h>\n"
+		"static pthread_mutex_t m; static pthread_cond_t c; static int done;\n"
+		"static void *tell(void *p) { pthread_mutex_lock(&m); done = 1;\n"
+		"  pthread_cond_signal(&c); pthread_mutex_unlock(&m); return p; }\n"
+		"int main(void) { pthread_t t; pthread_mutex_lock(&m); pthread_create(&t, 0, tell, "
+		"0);\n"
+		"  while (!done) pthread_cond_wait(&c, &m);\n"
+		"  pthread_mutex_unlock(&m); return pthread_join(t, 0); }\n";
+	const char *script = "cc -shared -fPIC -nostdlib -xc - -o \"$0.so\" && cc \"$0.so\" -o "
+			     "\"$0\" && LD_PRELOAD=$1 \"$0\"";
+	const char *library = LOCKLOOP_LIBRARY;
+	struct outcome outcome = process_run((struct launch){
+		.argv = WORDS("sh", "-c", script, scratch_path("bare"), library), .input = source});
+	cr_assert(outcome.status == 0 && !*outcome.err, "status %d: %s", outcome.status,
+		  outcome.err);
+}
+
 /* They blunder on purpose, so there are reports; but they do not hang. */
 Test(library, passes_the_tests_of_the_cores)
 {

@@ -19,29 +19,36 @@ static void make_shared_rwlock(void)
 	OK(pthread_rwlock_init(&rwlock, &attributes));
 }
 
-/* Opposite orders with `fixed`, before and after the lock's memory goes through `remake`. */
-#define LIFETIME_SCENARIOS(name, make, remake, lock_call, unlock_call) \
-	static void name(bool remade)                                  \
-	{                                                              \
-		make;                                                  \
-		take(&fixed);                                          \
-		OK(lock_call);                                         \
-		OK(unlock_call);                                       \
-		release(&fixed);                                       \
-		if (remade) {                                          \
-			remake;                                        \
-			make;                                          \
-		}                                                      \
-		OK(lock_call);                                         \
-		take(&fixed);                                          \
-	}                                                              \
-	SCENARIO(name##_kept, WARNING("order-inversion"))              \
-	{                                                              \
-		name(false);                                           \
-	}                                                              \
-	SCENARIO(name##_remade, SILENT)                                \
-	{                                                              \
-		name(true);                                            \
+/* One order with `fixed`, and then the opposite one. The lock's memory may go through `remake`
+ * before each. */
+#define LIFETIME_SCENARIOS(name, make, remake, lock_call, unlock_call)        \
+	static void name(int lives_in_order, bool remade)                     \
+	{                                                                     \
+		make;                                                         \
+		for (volatile int life = 1; life <= lives_in_order; life++) { \
+			take(&fixed);                                         \
+			OK(lock_call);                                        \
+			OK(unlock_call);                                      \
+			release(&fixed);                                      \
+			if (life < lives_in_order || remade) {                \
+				remake;                                       \
+				make;                                         \
+			}                                                     \
+		}                                                             \
+		OK(lock_call);                                                \
+		take(&fixed);                                                 \
+	}                                                                     \
+	SCENARIO(name##_kept, WARNING("order-inversion"))                     \
+	{                                                                     \
+		name(1, false);                                               \
+	}                                                                     \
+	SCENARIO(name##_remade, SILENT)                                       \
+	{                                                                     \
+		name(1, true);                                                \
+	}                                                                     \
+	SCENARIO(name##_checked_again, WARNING("order-inversion"))            \
+	{                                                                     \
+		name(3, false);                                               \
 	}
 
 #define MUTEX_LIFETIME(name, make, remake)                                 \
