@@ -143,7 +143,7 @@ static NOINLINE bool add_edges(struct thread *self, const struct claim *wanted)
 {
 	struct sources sources;
 	pick_sources(&self->held, &sources);
-	bool reaches_further = innermost_were_tried(&sources);
+	bool reaches_further = sources.innermost_unused && innermost_were_tried(&sources);
 	if (!reaches_further && edges_are_known(self, &sources, wanted))
 		return true;
 	if (!state_lock())

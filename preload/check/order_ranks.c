@@ -1,10 +1,14 @@
 /* Keeps the ranks of the order graph. For an edge that leads downward, only the vertices between
  * its two ranks can be in the way: those that reach its source take the lowest of their ranks,
  * those that its target reaches take the highest, and those that do both lie on a cycle and share
- * one in between. Vertices of equal rank in one group stay equal. */
+ * one in between. Vertices of equal rank in one group stay equal.
+ *
+ * If all that the target reaches, or all that reaches the source, is less than that, it moves past
+ * the end instead. Joining two chains then costs only as much as the shorter one. */
 #include "preload/check/order_graph.h"
 
 enum { REACHES_SOURCE = 1, AFTER_TARGET = 2, ON_CYCLE = 3 };
+enum { FIRST_EFFORT = 4 };
 
 #define HIGHEST_GUESS (INT64_C(1) << 56)
 
@@ -33,31 +37,33 @@ static struct vertex *next_pending(struct order_graph *graph)
 	return graph->cycle.count ? vertex_get(graph, pending[--graph->cycle.count]) : NULL;
 }
 
-static bool mark_forward(struct order_graph *graph, uint32_t start, int64_t highest)
+/* These two look at no more than `effort` edges. False if that is not enough. */
+static bool mark_forward(struct order_graph *graph, uint32_t start, int64_t highest, size_t effort)
 {
-	bool room = mark(graph, start, AFTER_TARGET);
-	for (const struct vertex *vertex; room && (vertex = next_pending(graph));) {
-		for (uint32_t id = vertex->first_out; room && id;
+	bool whole = mark(graph, start, AFTER_TARGET);
+	for (const struct vertex *vertex; whole && (vertex = next_pending(graph));) {
+		for (uint32_t id = vertex->first_out; whole && id;
 		     id = edge_get(graph, id)->next_out) {
 			uint32_t to = edge_get(graph, id)->to;
-			room = vertex_get(graph, to)->rank > highest ||
-			       mark(graph, to, AFTER_TARGET);
+			whole = effort-- > 0 && (vertex_get(graph, to)->rank > highest ||
+						 mark(graph, to, AFTER_TARGET));
 		}
 	}
-	return room;
+	return whole;
 }
 
-static bool mark_backward(struct order_graph *graph, uint32_t start, int64_t lowest)
+static bool mark_backward(struct order_graph *graph, uint32_t start, int64_t lowest, size_t effort)
 {
-	bool room = mark(graph, start, REACHES_SOURCE);
-	for (struct vertex *vertex; room && (vertex = next_pending(graph));) {
+	bool whole = mark(graph, start, REACHES_SOURCE);
+	for (struct vertex *vertex; whole && (vertex = next_pending(graph));) {
 		uint32_t count;
-		for (const struct in_edge *in = vertex_in_slots(vertex, &count); room && count--;
+		for (const struct in_edge *in = vertex_in_slots(vertex, &count); whole && count--;
 		     in++)
-			room = !in->from || vertex_get(graph, in->from)->rank < lowest ||
-			       mark(graph, in->from, REACHES_SOURCE);
+			whole = !in->from ||
+				(effort-- > 0 && (vertex_get(graph, in->from)->rank < lowest ||
+						  mark(graph, in->from, REACHES_SOURCE)));
 	}
-	return room;
+	return whole;
 }
 
 static bool is_before(struct ranked a, struct ranked b)
@@ -134,22 +140,52 @@ static bool sort_visits(struct order_graph *graph)
 	return true;
 }
 
+static void forget_marks(struct order_graph *graph)
+{
+	graph->visits.count = graph->cycle.count = graph->sorted.count = graph->ranks.count = 0;
+}
+
+/* Gives the marked vertices new ranks, in their old order, above or below all others. */
+static bool move_past_end(struct order_graph *graph, bool upward)
+{
+	if (!sort_visits(graph))
+		return false;
+	const struct ranked *items = graph->sorted.items;
+	int64_t count = (int64_t)graph->sorted.count;
+	int64_t rank = upward ? HIGHEST_GUESS + graph->raised : -graph->lowered - count - 1;
+	*(upward ? &graph->raised : &graph->lowered) += count;
+	for (size_t i = 0; i < graph->sorted.count; i++) {
+		rank += starts_group(items, i);
+		vertex_get(graph, items[i].vertex)->rank = rank;
+	}
+	return true;
+}
+
+static bool rerank_within(struct order_graph *graph, uint32_t from, uint32_t to, size_t effort)
+{
+	forget_marks(graph);
+	if (mark_forward(graph, to, INT64_MAX, effort) && !order_graph_visited(graph, from))
+		return move_past_end(graph, true);
+	forget_marks(graph);
+	if (mark_backward(graph, from, INT64_MIN, effort) && !order_graph_visited(graph, to))
+		return move_past_end(graph, false);
+	forget_marks(graph);
+	int64_t highest = vertex_get(graph, from)->rank, lowest = vertex_get(graph, to)->rank;
+	return highest == lowest || (mark_forward(graph, to, highest, effort) &&
+				     mark_backward(graph, from, lowest, effort) &&
+				     sort_visits(graph) && deal_ranks(graph));
+}
+
 bool order_graph_rerank(struct order_graph *graph, uint32_t from, uint32_t to)
 {
-	struct vertex *source = vertex_get(graph, from), *target = vertex_get(graph, to);
-	if (source->rank < target->rank)
+	if (vertex_get(graph, from)->rank < vertex_get(graph, to)->rank)
 		return true;
-	if (!target->first_out) {
-		target->rank = HIGHEST_GUESS + ++graph->raised;
-		return true;
+	/* With effort for every edge, only memory can be lacking. */
+	size_t effort = FIRST_EFFORT;
+	while (!rerank_within(graph, from, to, effort)) {
+		if (effort >= graph->edges.end)
+			return false;
+		effort *= 4;
 	}
-	if (!source->in_bits && !source->few[0].from && !source->few[1].from) {
-		source->rank = -++graph->lowered;
-		return true;
-	}
-	if (source->rank == target->rank)
-		return true;
-	graph->visits.count = graph->cycle.count = graph->sorted.count = graph->ranks.count = 0;
-	return mark_forward(graph, to, source->rank) && mark_backward(graph, from, target->rank) &&
-	       sort_visits(graph) && deal_ranks(graph);
+	return true;
 }

@@ -214,7 +214,7 @@ const struct workload workloads[] = {
 	WORKLOAD(locks_between_two, 1000000),
 	WORKLOAD(locks_in_a_list, 1000000),
 	/* Keeping the ranks of this one takes more than linear time. */
-	WORKLOAD(locks_in_a_list_at_random, 300000),
+	WORKLOAD(locks_in_a_list_at_random, 1000000),
 	WORKLOAD(edges_among_few_locks, 1000000),
 	WORKLOAD(held_at_once, 10000),
 	WORKLOAD(live_threads, 2000),

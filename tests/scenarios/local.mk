@@ -1,6 +1,6 @@
 # A scenario program is built with its own flags, not the user's, because its stacks are under test.
-SCENARIO_FLAGS = $(AM_CPPFLAGS) -DBUILD_DIR='"$(abs_top_builddir)"' -pthread -g -O1 \
-	-fno-optimize-sibling-calls
+SCENARIO_FLAGS = $(AM_CPPFLAGS) -I$(top_builddir) -DBUILD_DIR='"$(abs_top_builddir)"' \
+	-pthread -g -O1 -fno-optimize-sibling-calls
 SCENARIO_CC = $(CC) $(SCENARIO_FLAGS) -std=gnu11 $(WARNINGS)
 SCENARIO_CXX = $(CXX) $(SCENARIO_FLAGS) -std=gnu++17 $(filter-out %-prototypes,$(WARNINGS))
 SCENARIO_HARNESS = tests/scenarios/harness/scenario.o

@@ -1,9 +1,13 @@
 /* Stacks are whole and right, and things have their names. Built with several sets of flags. */
+#include "config.h"
+
 #include "tests/scenarios/harness/scenario.h"
 
 #include <alloca.h>
+#include <dlfcn.h>
 #include <stdlib.h>
 #include <ucontext.h>
+#include <unistd.h>
 
 #define INVERSION WARNING("order-inversion")
 
@@ -33,12 +37,25 @@ __attribute__((always_inline)) static inline void inlined_outer(void)
 }
 
 SCENARIO(inlined_frames, INVERSION, STACK("post inlined_inner inlined_outer inlined_frames main"),
-	 MATCHES("#0 +post +[^ ]*stacks.c:14"), SHOWS("mutex ledger_lock"), HIDES("liblockloop"),
+	 MATCHES("#0 +post +[^ ]*stacks.c:18"), SHOWS("mutex ledger_lock"), HIDES("liblockloop"),
 	 HIDES("preload/"))
 {
 	set_the_opposite_order();
 	inlined_outer();
 }
+
+#ifdef HAVE_LIBUNWIND
+/* Privately loaded, it must leave libgcc's unwinder and the low descriptors to the program. */
+SCENARIO(walked_by_libunwind, INVERSION, OPTIONS("unwinder=libunwind"),
+	 STACK("post inlined_inner inlined_outer walked_by_libunwind main"), HIDES("liblockloop"))
+{
+	set_the_opposite_order();
+	inlined_outer();
+	CHECK(dlopen("libunwind.so.8", RTLD_LAZY | RTLD_NOLOAD) &&
+	      !dlsym(RTLD_DEFAULT, "unw_backtrace"));
+	CHECK(dup(STDERR_FILENO) == 3);
+}
+#endif
 
 FRAME static void post_below_alloca(size_t size)
 {
