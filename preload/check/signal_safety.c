@@ -58,7 +58,7 @@ static void report(const struct lock *lock, const struct node_notes *notes, stru
 static bool recall(const struct lock *lock, const struct node_notes *notes, struct exposure seen)
 {
 	struct sighting outside = {seen.stack, seen.thread, seen.read};
-	if (seen.tag - seen.open != claim_hash(lock->key, seen.read ? CLAIM_READ : 0) ||
+	if (seen.tag - seen.open != claim_hash(lock->key, seen.read ? (uint32_t)CLAIM_READ : 0U) ||
 	    !seen.stack || !(seen.open & signal_bit(notes->signal)) ||
 	    !can_block(lock, notes->in_handler, outside))
 		return false;
