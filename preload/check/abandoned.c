@@ -20,12 +20,10 @@ void abandoned_note(const struct thread *holder, const struct claim *claim, stac
 	node_get(id)->flags |= NODE_ABANDONED;
 }
 
-bool abandoned_clear(const struct lock *lock)
+void abandoned_clear(const struct lock *lock)
 {
-	if (!(lock_flags(lock) & NODE_ABANDONED))
-		return false;
-	node_get(node_find(lock))->flags ^= NODE_ABANDONED;
-	return true;
+	if (lock_flags(lock) & NODE_ABANDONED)
+		node_get(node_find(lock))->flags ^= NODE_ABANDONED;
 }
 
 /* A reader is kept out by an abandoned read hold only through a writer, which reports for both. */

@@ -13,7 +13,7 @@ static struct latest_wait {
 
 static struct latest_wait *latest_on(const volatile void *cond)
 {
-	return &latest_waits[((uintptr_t)cond * 0x9e3779b97f4a7c15 >> 32) % COUNT_OF(latest_waits)];
+	return &latest_waits[address_bucket(cond, COUNT_OF(latest_waits))];
 }
 
 void cond_use_note_signal(const void *cond)

@@ -101,9 +101,7 @@ static bool closes(struct search *search, uint32_t record)
 
 static bool find_pair(struct search *search)
 {
-	const struct vertex *source = vertex_get(search->graph, search->first->from);
-	uint32_t record =
-		vertex_in_edge(source, search->first->to, source->sequence) & ~IN_EDGE_PLAIN;
+	uint32_t record = order_graph_find(search->graph, search->first->to, search->first->from);
 	while (record) {
 		const struct edge *edge = edge_get(search->graph, record);
 		if (waits_for(search->first, edge) && fits(search, edge, true) &&

@@ -15,21 +15,20 @@ enum { SOURCES_MOST = GATES_MOST + 1, DEEP_SOURCES_AT_EACH_END = 4 };
 struct sources {
 	const struct claim *claims[SOURCES_MOST]; /* outermost first */
 	unsigned count;
-	bool deep;
-	const struct held *innermost_unused;
+	const struct held *innermost_unused; /* NULL if every held lock is a source */
 };
 
 static void pick_sources(const struct held_list *held, struct sources *sources)
 {
 	sources->count = 0;
 	sources->innermost_unused = NULL;
-	sources->deep = held_count(held) > SOURCES_MOST;
-	unsigned outer = sources->deep ? DEEP_SOURCES_AT_EACH_END : SOURCES_MOST;
+	bool deep = held_count(held) > SOURCES_MOST;
+	unsigned outer = deep ? DEEP_SOURCES_AT_EACH_END : SOURCES_MOST;
 	for (const struct held *entry = held->base + held->leading_gaps;
 	     entry < held->top && sources->count < outer; entry++)
 		if (entry->claim.lock.address)
 			sources->claims[sources->count++] = &entry->claim;
-	if (!sources->deep)
+	if (!deep)
 		return;
 	sources->count = 2 * DEEP_SOURCES_AT_EACH_END;
 	const struct held *entry = held->top - 1;
@@ -43,7 +42,7 @@ static struct ordering ordering_of(const struct thread *self, const struct sourc
 				   const struct claim *held, const struct claim *wanted,
 				   gate_word gates[GATES_MOST])
 {
-	unsigned flags = sources->deep ? ORDERING_DEEP : 0, count = 0;
+	unsigned flags = sources->innermost_unused ? ORDERING_DEEP : 0, count = 0;
 	if (held->manner & CLAIM_READ)
 		flags |= ORDERING_HELD_TO_READ;
 	if (wanted->manner & CLAIM_READ)
@@ -133,10 +132,10 @@ static void add_edge(struct adding *adding, const struct claim *held)
 /* A lock that was only tried has no edges from the locks before it, so it cannot stand for them. */
 static bool innermost_were_tried(const struct sources *sources)
 {
-	for (unsigned i = DEEP_SOURCES_AT_EACH_END; sources->deep && i < sources->count; i++)
+	for (unsigned i = DEEP_SOURCES_AT_EACH_END; i < sources->count; i++)
 		if (!(sources->claims[i]->manner & CLAIM_TRY))
 			return false;
-	return sources->deep;
+	return true;
 }
 
 static NOINLINE bool add_edges(struct thread *self, const struct claim *wanted)
@@ -177,8 +176,7 @@ void order_check(struct thread *self, const struct claim *claim)
 
 static void copy_to_classes(struct thread *self, node_id from, node_id to)
 {
-	const struct vertex *target = &node_get(to)->vertex;
-	uint32_t record = vertex_in_edge(target, from, target->sequence) & ~IN_EDGE_PLAIN;
+	uint32_t record = order_graph_find(&lock_graph, from, to);
 	if (!record)
 		return;
 	struct edge edge = *edge_get(&lock_graph, record);

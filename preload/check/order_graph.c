@@ -304,7 +304,7 @@ uint32_t order_graph_add(struct order_graph *graph, uint32_t from, uint32_t to,
 			 const struct ordering *ordering)
 {
 	struct vertex *target = vertex_get(graph, to);
-	uint32_t first = vertex_in_edge(target, from, target->sequence) & ~IN_EDGE_PLAIN;
+	uint32_t first = order_graph_find(graph, from, to);
 	if (first && order_graph_covers(graph, from, to, ordering))
 		return 0;
 	begin_change(target);

@@ -148,6 +148,13 @@ INLINE uint32_t vertex_in_edge(const struct vertex *to, uint32_t from, uint16_t 
 	return slots && vertex_unchanged(to, sequence) ? in_edge_search(slots, bits, from) : 0;
 }
 
+/* For the writer: the first record of the edge, or 0. */
+INLINE uint32_t order_graph_find(const struct order_graph *graph, uint32_t from, uint32_t to)
+{
+	const struct vertex *target = vertex_get(graph, to);
+	return vertex_in_edge(target, from, target->sequence) & ~IN_EDGE_PLAIN;
+}
+
 /* order_graph_covers for any ordering whose held lock is held exclusively, in the usual case. */
 INLINE bool order_graph_has_plain(const struct order_graph *graph, uint32_t from, uint32_t to)
 {

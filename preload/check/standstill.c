@@ -50,9 +50,14 @@ static bool take_watch(void)
 	       atomic_compare_exchange_strong(&counts.watchers, &none, 1);
 }
 
-bool standstill_take_watch(struct thread *self)
+bool standstill_take_watch(void)
 {
-	return self->wait.sliced = take_watch();
+	struct thread *self = gate_enter();
+	if (!self)
+		return false;
+	bool taken = self->wait.sliced = take_watch();
+	gate_leave();
+	return taken;
 }
 
 void standstill_forked(void)

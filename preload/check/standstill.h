@@ -9,8 +9,8 @@
 /* True if no thread is left running. */
 bool standstill_park(bool watches);
 void standstill_unpark(bool watches);
-/* For a parked thread that was the last: makes it the watcher, unless there is one. */
-bool standstill_take_watch(struct thread *self);
+/* Outside the checker: makes the last thread to park the watcher, unless there is one. */
+bool standstill_take_watch(void);
 /* Outside the checker, for a thread that has published a wait and is about to end, or to sleep
  * where it cannot watch. If it is the last, stays until another runs or the standstill has been
  * judged; but not if `is_awaited` says that going on would free the others. */

@@ -66,9 +66,7 @@ NOINLINE int blocking_cancellable(blocking_call *call, void *context)
 bool blocking_sleep(struct caller caller)
 {
 	runtime_ensure_started();
-	struct thread *self = gate.self;
-	if (!self || self->held.top == self->held.base ||
-	    !blocking_begin(WAIT_SLEEP, (struct lock){0}, false, caller))
+	if (!thread_holds_any() || !blocking_begin(WAIT_SLEEP, (struct lock){0}, false, caller))
 		return false;
 	blocking_publish();
 	return true;

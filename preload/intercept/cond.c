@@ -78,10 +78,7 @@ int cond_wait(struct cond_call call, struct caller caller)
 	release_for_wait(self, wait, &call, caller);
 	bool can_watch = !call.old_version && wait->retake.address &&
 			 mutex_is_ordinary(mutex_kind(call.mutex));
-	if (blocking_publish() && can_watch && gate_enter()) {
-		call.as_sentinel = standstill_take_watch(self);
-		gate_leave();
-	}
+	call.as_sentinel = blocking_publish() && can_watch && standstill_take_watch();
 	int error = blocking_cancellable(real_wait, &call);
 	if (error == ENOTRECOVERABLE || error == EPERM)
 		self->to_retake.lock.address = NULL;

@@ -111,9 +111,8 @@ static NOINLINE int lock_contended(pthread_mutex_t *mutex, stack_id stack, uintp
 {
 	enum { FIRST_PAUSES = 8, PAUSES_MOST = 32 };
 	int kind = mutex_kind(mutex);
-	for (int pauses = FIRST_PAUSES; pauses <= PAUSES_MOST; pauses *= 2) {
-		for (int i = 0; i < pauses; i++)
-			spin_pause();
+	for (unsigned pauses = FIRST_PAUSES; pauses <= PAUSES_MOST; pauses *= 2) {
+		core_pause(pauses);
 		if (!mutex_word(mutex) && take_if_free(gate.self, mutex, kind))
 			return finish(gate.self, mutex, kind, stack, 0);
 	}

@@ -53,15 +53,12 @@ static int semaphore_wait(struct semaphore_call call, struct caller caller)
 			    .traits = semaphore_is_shared(call.semaphore) ? TRAIT_SHARED : 0};
 	/* sem_post is for signal handlers too. */
 	bool endless = !call.deadline.time && !LOAD(signals_handled);
-	bool holds_locks = gate.self && gate.self->held.top != gate.self->held.base;
 	int value = 0;
-	if (!(endless || holds_locks) || (sem_getvalue(call.semaphore, &value) == 0 && value > 0) ||
+	if (!(endless || thread_holds_any()) ||
+	    (sem_getvalue(call.semaphore, &value) == 0 && value > 0) ||
 	    !blocking_begin(WAIT_EVENT, lock, endless, caller))
 		return real_wait(&call);
-	if (blocking_publish() && gate_enter()) {
-		call.watches = standstill_take_watch(gate.self);
-		gate_leave();
-	}
+	call.watches = blocking_publish() && standstill_take_watch();
 	int result = blocking_cancellable(real_wait, &call);
 	blocking_end(false);
 	return result;

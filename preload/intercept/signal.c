@@ -30,9 +30,7 @@ HANDLER_WRAPPER(sigset, sigset)
 static void note_new_mask(int how)
 {
 	signals_mask_changed();
-	const struct thread *self = gate.self;
-	if (how != SIG_BLOCK && self && self->held.top != self->held.base &&
-	    LOAD(signals_handled) && gate_enter()) {
+	if (how != SIG_BLOCK && thread_holds_any() && LOAD(signals_handled) && gate_enter()) {
 		signal_safety_check_held(gate.self);
 		gate_leave();
 	}

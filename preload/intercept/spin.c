@@ -22,7 +22,7 @@ static struct lock as_lock(pthread_spinlock_t *spin)
 static pthread_spinlock_t **destroyed_slot(pthread_spinlock_t *spin)
 {
 	static pthread_spinlock_t *destroyed[512];
-	return &destroyed[((uintptr_t)spin * 0x9e3779b97f4a7c15 >> 32) % COUNT_OF(destroyed)];
+	return &destroyed[address_bucket(spin, COUNT_OF(destroyed))];
 }
 
 static bool take_if_destroyed(pthread_spinlock_t *spin)
@@ -49,7 +49,7 @@ static bool spin_a_while(pthread_spinlock_t *spin, int spins)
 	for (; spins > 0; spins--) {
 		if (!spin_is_held(spin) && real.pthread_spin_trylock(spin) == 0)
 			return true;
-		spin_pause();
+		core_pause(1);
 	}
 	return false;
 }

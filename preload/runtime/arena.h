@@ -4,7 +4,7 @@
 
 #include "preload/runtime/system.h"
 
-enum arena_shortage { ARENA_PLENTY, ARENA_OVER_BUDGET, ARENA_REFUSED };
+enum arena_shortage { ARENA_OVER_BUDGET, ARENA_REFUSED };
 
 /* `on_shortage` is called when a request first fails. */
 void arena_start(size_t budget, void (*on_shortage)(enum arena_shortage));

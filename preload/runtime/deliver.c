@@ -82,14 +82,13 @@ static void tell_of_loss(struct parcel *parcel, enum output lost, long error)
 	struct buffer notice = buffer_over(sentence, sizeof sentence);
 	output_describe_loss(&notice, lost, error);
 	struct buffer message = buffer_over(parcel->argument, sizeof parcel->argument);
-	if (lost == OUTPUT_LOG)
+	if (lost == OUTPUT_LOG) {
 		plain_notice(&message, sentence);
-	else
-		record_notice(&message, "output", sentence);
-	if (lost == OUTPUT_LOG)
 		output_write(OUTPUT_TEXT, parcel->path, &message);
-	else
+	} else {
+		record_notice(&message, "output", sentence);
 		output_write(OUTPUT_LOG, parcel->path, &message);
+	}
 }
 
 static void write_log(struct parcel *parcel)

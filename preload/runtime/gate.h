@@ -24,7 +24,7 @@ struct gate {
 	volatile uint32_t duties; /* to do on leaving; a signal handler may add to them */
 };
 
-#define THREAD_LOCAL _Thread_local __attribute__((tls_model("initial-exec")))
+#define THREAD_LOCAL CORE_THREAD_LOCAL
 
 extern INTERNAL THREAD_LOCAL struct gate gate;
 

@@ -26,7 +26,7 @@ static bool wait_for_lock(void)
 	for (int spin = 0; spin < SPINS; spin++) {
 		if (atomic_load_explicit(&state.word, memory_order_relaxed) == FREE && try_lock())
 			return true;
-		spin_pause();
+		core_pause(1);
 	}
 	while (atomic_exchange_explicit(&state.word, AWAITED, memory_order_acquire) != FREE) {
 		if (state.lent && state.overdue)

@@ -56,13 +56,11 @@ static inline uint64_t mix_bits(uint64_t value)
 	return value ^ value >> 32;
 }
 
-static inline void spin_pause(void)
+/* A number below `count`. The high bits of this product spread the objects of an array evenly,
+ * whatever its stride. */
+INLINE uint32_t address_bucket(const volatile void *address, uint64_t count)
 {
-#if defined __x86_64__
-	__builtin_ia32_pause();
-#else
-	__asm__ volatile("yield");
-#endif
+	return (uint32_t)(((uintptr_t)address * UINT64_C(0x9e3779b97f4a7c15) >> 32) * count >> 32);
 }
 
 INLINE void prefetch_to_write(const void *address)

@@ -20,7 +20,7 @@ static uint32_t node_count, sweep_credit;
 static uint32_t *unmarked_lives(const volatile void *address)
 {
 	static uint32_t lives[1024];
-	return &lives[node_bucket(address, COUNT_OF(lives) - 1)];
+	return &lives[address_bucket(address, COUNT_OF(lives))];
 }
 
 uint64_t node_key_of_unmarked(const volatile void *address)

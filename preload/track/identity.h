@@ -71,10 +71,7 @@ INLINE struct node *node_get(node_id id)
 
 INLINE uint32_t node_bucket(const volatile void *address, uint32_t mask)
 {
-	/* The high bits of this product spread the locks of an array evenly, whatever its stride.
-	 */
-	uint64_t hash = (uintptr_t)address * UINT64_C(0x9e3779b97f4a7c15) >> 32;
-	return (uint32_t)(hash * (mask + UINT64_C(1)) >> 32);
+	return address_bucket(address, mask + UINT64_C(1));
 }
 
 /* Needs no lock, but then may miss a node while another thread changes the table. */

@@ -74,6 +74,13 @@ extern INTERNAL _Atomic uint32_t live_threads;
 #define FOR_EACH_THREAD(each) \
 	for (struct thread * (each) = first_thread; (each); (each) = (each)->next)
 
+/* For the calling thread, which may have no record. It may say yes for a list with only gaps left.
+ */
+INLINE bool thread_holds_any(void)
+{
+	return gate.self && gate.self->held.top != gate.self->held.base;
+}
+
 INLINE uint64_t *thread_known_order(struct thread *self, uint64_t order)
 {
 	return &self->known_orders[order >> (64 - KNOWN_ORDER_BITS)];
