@@ -5,11 +5,17 @@
 
 /* Sizes are rounded up to powers of two. From LARGE on, memory is mapped by itself and its pages
  * go back to the kernel when it is free. */
-enum { SMALLEST = 16, LARGE = 64 * 1024, BLOCK = 128 * 1024, CACHE_LINE = 64 };
+enum {
+	SMALLEST = 16,
+	LARGE = 64 * 1024,
+	BLOCK = 128 * 1024,
+	CACHE_LINE = 64,
+	SMALLEST_PAGE = 4096
+};
 #define HUGE_PAGE ((size_t)2 << 20)
 
 static struct {
-	size_t budget, mapped;
+	size_t budget, mapped, carved;
 	void (*on_shortage)(enum arena_shortage);
 	char *next, *end;
 	void *free_lists[64];
@@ -49,19 +55,55 @@ static unsigned size_class(size_t size)
 	return 64U - (unsigned)__builtin_clzl((size < SMALLEST ? SMALLEST : size) - 1);
 }
 
+/* Much memory is read at random, where a miss in the TLB costs as much as the one in the cache. */
+static char *map_huge_page(void)
+{
+	char *memory =
+		arena.mapped + 2 * HUGE_PAGE <= arena.budget / 2 ? system_map(2 * HUGE_PAGE) : NULL;
+	if (!memory)
+		return NULL;
+	size_t before = -(uintptr_t)memory % HUGE_PAGE;
+	SYSTEM(munmap, memory, before);
+	SYSTEM(munmap, memory + before + HUGE_PAGE, HUGE_PAGE - before);
+	SYSTEM(madvise, memory + before, HUGE_PAGE, MADV_HUGEPAGE);
+	arena.mapped += HUGE_PAGE;
+	return memory + before;
+}
+
+static bool start_block(void)
+{
+	char *huge = arena.carved >= HUGE_PAGE ? map_huge_page() : NULL;
+	char *block = huge ? huge : map(BLOCK);
+	if (!block)
+		return false;
+	arena.next = block;
+	arena.end = block + (huge ? HUGE_PAGE : BLOCK);
+	return true;
+}
+
 static void *carve(size_t size)
 {
 	size_t padding = -(uintptr_t)arena.next & ((size < CACHE_LINE ? size : CACHE_LINE) - 1);
 	if ((size_t)(arena.end - arena.next) < padding + size) {
-		char *block = map(BLOCK);
-		if (!block)
+		if (!start_block())
 			return NULL;
-		arena.next = block;
-		arena.end = block + BLOCK;
 		padding = 0;
 	}
 	arena.next += padding + size;
+	arena.carved += size;
 	return arena.next - size;
+}
+
+/* A fresh page that is read first, as a hash table's is, is the kernel's page of zeros. Replacing
+ * that at the first write interrupts every other processor that runs the program. */
+static void *touch(void *memory, size_t size)
+{
+	volatile char *bytes = memory;
+	for (size_t at = 0; bytes && at < size; at += SMALLEST_PAGE)
+		bytes[at] = 0;
+	if (bytes && size)
+		bytes[size - 1] = 0;
+	return memory;
 }
 
 void *arena_take(size_t size)
@@ -70,9 +112,10 @@ void *arena_take(size_t size)
 	size_t rounded = (size_t)1 << class;
 	void **memory = arena.free_lists[class];
 	if (!memory)
-		return rounded >= LARGE ? map(rounded) : carve(rounded);
+		return touch(rounded >= LARGE ? map(rounded) : carve(rounded), size);
 	arena.free_lists[class] = *memory;
-	return memset(memory, 0, rounded >= LARGE ? sizeof *memory : rounded);
+	*memory = NULL;
+	return rounded >= LARGE ? touch(memory, size) : memset(memory, 0, rounded);
 }
 
 void arena_give(void *memory, size_t size)
@@ -88,23 +131,14 @@ void arena_give(void *memory, size_t size)
 	arena.free_lists[class] = memory;
 }
 
-/* A large pool is read at random, where a miss in the TLB costs as much as the one in the cache. */
 static void map_huge_run(struct pool *pool, uint32_t chunk, size_t chunk_size)
 {
 	size_t count = HUGE_PAGE / chunk_size;
-	if (!count || HUGE_PAGE % chunk_size || chunk < count || chunk % count || !pool->end ||
-	    arena.mapped + 2 * HUGE_PAGE > arena.budget / 2)
+	if (!count || HUGE_PAGE % chunk_size || chunk < count || chunk % count || !pool->end)
 		return;
-	char *memory = system_map(2 * HUGE_PAGE);
-	if (!memory)
-		return;
-	size_t before = -(uintptr_t)memory % HUGE_PAGE;
-	SYSTEM(munmap, memory, before);
-	SYSTEM(munmap, memory + before + HUGE_PAGE, HUGE_PAGE - before);
-	SYSTEM(madvise, memory + before, HUGE_PAGE, MADV_HUGEPAGE);
-	arena.mapped += HUGE_PAGE;
-	for (size_t i = 0; i < count; i++)
-		pool->chunks[chunk + i] = memory + before + i * chunk_size;
+	char *memory = map_huge_page();
+	for (size_t i = 0; memory && i < count; i++)
+		pool->chunks[chunk + i] = memory + i * chunk_size;
 }
 
 bool pool_reach(struct pool *pool, uint32_t index, size_t size)
@@ -127,7 +161,8 @@ uint32_t pool_take(struct pool *pool, size_t size)
 		return index;
 	}
 	index = pool->end ? pool->end : 1;
-	if (!pool_reach(pool, index, size))
+	bool starts_chunk = !pool->end || index % (1U << POOL_CHUNK_BITS) == 0;
+	if (starts_chunk && !pool_reach(pool, index, size))
 		return 0;
 	/* Release: whoever sees the index in range sees its chunk. */
 	__atomic_store_n(&pool->end, index + 1, __ATOMIC_RELEASE);

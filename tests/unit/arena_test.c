@@ -2,6 +2,8 @@
 #include "tests/unit/unit.h"
 
 #include <string.h>
+#include <sys/mman.h>
+#include <unistd.h>
 
 UNIT_SUITE(arena);
 
@@ -18,6 +20,40 @@ Test(arena, reused_memory_is_zeroed_and_costs_nothing_more)
 		cr_assert(again == first && nonzero == 0 && arena_mapped() == mapped, "size %zu",
 			  size);
 	}
+}
+
+static size_t pages_not_in_place(const char *memory, size_t size)
+{
+	size_t page = (size_t)sysconf(_SC_PAGESIZE), lacking = 0;
+	for (const char *at = memory - (uintptr_t)memory % page; at < memory + size; at += page) {
+		unsigned char state = 0;
+		lacking += mincore((void *)(uintptr_t)at, page, &state) != 0 || !(state & 1);
+	}
+	return lacking;
+}
+
+Test(arena, memory_has_its_own_pages_before_it_is_read)
+{
+	for (size_t size = 100; size <= 1 << 20; size *= 3) {
+		for (int round = 0; round < 2; round++) {
+			char *memory = arena_take(size);
+			cr_assert_eq(pages_not_in_place(memory, size), 0, "size %zu", size);
+			arena_give(memory, size);
+		}
+	}
+}
+
+Test(arena, small_pieces_stay_apart_across_many_blocks)
+{
+	enum { COUNT = 8000, SIZE = 1000 };
+	static unsigned char *pieces[COUNT];
+	for (size_t i = 0; i < COUNT; i++)
+		pieces[i] = memset(arena_take(SIZE), (int)(i % 251), SIZE);
+	size_t wrong = 0;
+	for (size_t i = 0; i < COUNT; i++)
+		wrong += pieces[i][0] != i % 251 || pieces[i][SIZE - 1] != i % 251;
+	cr_assert_eq(wrong, 0);
+	cr_assert_leq(arena_mapped(), (size_t)COUNT * 1024 + (2 << 20));
 }
 
 static int shortages;
