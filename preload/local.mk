@@ -26,6 +26,7 @@ PRELOAD_FILES = \
 	preload/track/foreign.c preload/track/foreign.h \
 	preload/track/held.c preload/track/held.h \
 	preload/track/identity.c preload/track/identity.h \
+	preload/track/known_orders.c preload/track/known_orders.h \
 	preload/track/libunwind.c \
 	preload/track/loader.c preload/track/loader.h \
 	preload/track/lock.c preload/track/lock.h \
@@ -47,6 +48,7 @@ PRELOAD_FILES = \
 	preload/check/deadlock.c preload/check/deadlock.h \
 	preload/check/exit.c preload/check/exit.h \
 	preload/check/fork.c preload/check/fork.h \
+	preload/check/in_edges.c preload/check/in_edges.h \
 	preload/check/inversion.c preload/check/inversion.h \
 	preload/check/lock_loop.c preload/check/lock_loop.h \
 	preload/check/makers.c preload/check/makers.h \

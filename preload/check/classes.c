@@ -152,7 +152,7 @@ static bool split_class(node_id *from, node_id *to)
 bool classes_of_edge(node_id *from, node_id *to)
 {
 	const struct node *source = node_get(*from), *target = node_get(*to);
-	if (!((source->flags | target->flags) & NODE_HAS_NOTES) || source->type == LOCK_CLASS ||
+	if (!classes_may_apply(*from, *to) || source->type == LOCK_CLASS ||
 	    target->type == LOCK_CLASS)
 		return false;
 	node_id from_class = class_of(*from), to_class = class_of(*to);

@@ -17,3 +17,9 @@ void classes_set_named(node_id id, const char *name);
 bool classes_of_edge(node_id *from, node_id *to);
 /* The key of the lock's class, or 0. */
 uint64_t classes_key(const struct lock *lock);
+
+/* A lock's class is in its notes. */
+INLINE bool classes_may_apply(node_id from, node_id to)
+{
+	return (node_get(from)->flags | node_get(to)->flags) & NODE_HAS_NOTES;
+}

@@ -38,7 +38,7 @@ static void pick_sources(const struct held_list *held, struct sources *sources)
 	sources->innermost_unused = entry;
 }
 
-static struct ordering ordering_of(const struct thread *self, const struct sources *sources,
+INLINE struct ordering ordering_of(const struct thread *self, const struct sources *sources,
 				   const struct claim *held, const struct claim *wanted,
 				   gate_word gates[GATES_MOST])
 {
@@ -110,11 +110,8 @@ static void add_class_edge(struct adding *adding, const struct claim *held, node
 		adding->reported |= inversion_check(adding->self, record, adding->reported);
 }
 
-static void add_edge(struct adding *adding, const struct claim *held)
+INLINE void link_nodes(struct adding *adding, const struct claim *held, node_id from, node_id to)
 {
-	node_id from = node_require(&held->lock), to = node_require(&adding->wanted->lock);
-	if (!from || !to || from == to || is_unordered(from, true) || is_unordered(to, false))
-		return;
 	gate_word gates[GATES_MOST];
 	struct ordering ordering =
 		ordering_of(adding->self, adding->sources, held, adding->wanted, gates);
@@ -125,8 +122,15 @@ static void add_edge(struct adding *adding, const struct claim *held)
 	if (settings.options.profile)
 		profile_note_edge(edge_get(&lock_graph, record));
 	adding->reported |= inversion_check(adding->self, record, adding->reported);
-	if (node_get(from)->address && node_get(to)->address)
+	if (classes_may_apply(from, to) && node_get(from)->address && node_get(to)->address)
 		add_class_edge(adding, held, from, to, ordering);
+}
+
+static void add_edge(struct adding *adding, const struct claim *held)
+{
+	node_id from = node_require(&held->lock), to = node_require(&adding->wanted->lock);
+	if (from && to && from != to && !is_unordered(from, true) && !is_unordered(to, false))
+		link_nodes(adding, held, from, to);
 }
 
 /* A lock that was only tried has no edges from the locks before it, so it cannot stand for them. */
@@ -161,17 +165,47 @@ static NOINLINE bool add_edges(struct thread *self, const struct claim *wanted)
 	return true;
 }
 
-void order_check(struct thread *self, const struct claim *claim)
+static bool is_still_node_of(node_id id, const struct claim *claim)
 {
-	const struct held_list *held = &self->held;
-	uint64_t order = order_hash(held->chain, claim->lock.key, claim->manner);
-	uint64_t *known = thread_known_order(self, order);
-	if (held_count(held) == 0 || *known == order)
-		return;
+	return node_get(id)->address == claim->lock.address &&
+	       node_get(id)->vertex.key == claim->lock.key;
+}
+
+bool order_add_single_edge(struct thread *self, const struct claim *wanted, node_id from,
+			   node_id to)
+{
+	if (is_unordered(from, true) || is_unordered(to, false))
+		return true;
+	order_graph_prefetch(&lock_graph, from, to);
+	const struct claim *held = &self->held.base->claim;
+	struct sources sources;
+	sources.claims[0] = held;
+	sources.count = 1;
+	sources.innermost_unused = NULL;
+	if (!state_lock())
+		return false;
+	/* They were found without the lock. */
+	bool current = is_still_node_of(from, held) && is_still_node_of(to, wanted);
+	if (current)
+		link_nodes(&(struct adding){self, &sources, wanted, false}, held, from, to);
+	state_unlock();
+	return current || add_edges(self, wanted);
+}
+
+bool order_check(struct thread *self, const struct claim *claim)
+{
+	uint64_t order = order_hash(self->held.chain, claim->lock.key, claim->manner);
+	if (held_count(&self->held) == 0 || known_orders_has(&self->known_orders, order))
+		return true;
 	/* A try cannot wait, so it makes no edge. */
-	if (claim->manner & CLAIM_TRY || fast_single_edge_is_known(self, &claim->lock) ||
-	    add_edges(self, claim))
-		held->top->known_order = *known = order;
+	if (!(claim->manner & CLAIM_TRY)) {
+		struct single_edge edge = fast_single_edge(self, &claim->lock);
+		if (edge.is != SINGLE_EDGE_IN_MARK && edge.is != SINGLE_EDGE_IN_GRAPH &&
+		    !add_edges(self, claim))
+			return false;
+	}
+	known_orders_add(&self->known_orders, order);
+	return true;
 }
 
 static void copy_to_classes(struct thread *self, node_id from, node_id to)

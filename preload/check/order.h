@@ -6,8 +6,11 @@
 #include "preload/track/thread.h"
 
 /* The thread takes, or is about to wait for, a lock that it does not hold and whose key is known.
- */
-void order_check(struct thread *self, const struct claim *claim);
+ * True if the order needs no check another time. */
+bool order_check(struct thread *self, const struct claim *claim);
+/* The same for an exclusive claim with no time-out, whose edge fast_single_edge found lacking. */
+bool order_add_single_edge(struct thread *self, const struct claim *wanted, node_id from,
+			   node_id to);
 /* Marks a mutex that the thread has taken for the first time ever, with its one edge if it can: see
  * mark.h. True if it did, and then there is nothing to check. */
 bool order_mark_newborn(struct thread *self, struct claim *claim);

@@ -1,5 +1,7 @@
 #include "preload/check/order_graph.h"
 
+#include "preload/check/in_edges.h"
+
 #include <string.h>
 
 enum { SAFER_FLAGS = ORDERING_PASSES_READERS | ORDERING_TIMED };
@@ -14,94 +16,6 @@ static void begin_change(struct vertex *vertex)
 static void end_change(struct vertex *vertex)
 {
 	__atomic_store_n(&vertex->sequence, (uint16_t)(vertex->sequence + 1), __ATOMIC_RELEASE);
-}
-
-struct in_edge *vertex_in_slots(struct vertex *vertex, uint32_t *count)
-{
-	*count = vertex->in_bits ? 1U << vertex->in_bits : COUNT_OF(vertex->few);
-	return vertex->in_bits ? vertex->table->slots : vertex->few;
-}
-
-/* The slot that holds `from`, or else the one that would; NULL if two in place are taken. */
-static struct in_edge *in_slot(struct vertex *vertex, uint32_t from)
-{
-	if (!vertex->in_bits) {
-		struct in_edge *few = vertex->few;
-		if (few[1].from == from || (few[0].from && few[0].from != from))
-			return few[1].from == from || !few[1].from ? &few[1] : NULL;
-		return &few[0];
-	}
-	uint32_t at = in_edge_home(from, vertex->in_bits), mask = (1U << vertex->in_bits) - 1;
-	while (vertex->table->slots[at].from && vertex->table->slots[at].from != from)
-		at = (at + 1) & mask;
-	return &vertex->table->slots[at];
-}
-
-static void set_plain_bit(struct vertex *vertex, uint32_t from, bool plain)
-{
-	if (!vertex->in_bits || !in_table_has_bit(vertex->in_bits, from))
-		return;
-	uint8_t *byte = &vertex->table->plain[from / 8];
-	*byte = (uint8_t)((*byte & ~(1U << from % 8)) | (unsigned)plain << from % 8);
-}
-
-static void free_in_table(struct vertex *vertex)
-{
-	if (vertex->in_bits) {
-		arena_give(vertex->table->slots, sizeof(struct in_edge) << vertex->in_bits);
-		arena_give(vertex->table, in_table_head_size(vertex->in_bits));
-	}
-	vertex->in_bits = 0;
-	memset(vertex->few, 0, sizeof vertex->few);
-}
-
-static bool make_in_room(struct vertex *vertex)
-{
-	if (vertex->in_bits ? 4 * (vertex->in_count + 1) <= 3U << vertex->in_bits
-			    : !vertex->few[0].from || !vertex->few[1].from)
-		return true;
-	struct vertex larger = {.in_bits = vertex->in_bits ? vertex->in_bits + 1 : 2};
-	larger.table = arena_take(in_table_head_size(larger.in_bits));
-	if (!larger.table)
-		return false;
-	larger.table->slots = arena_take(sizeof(struct in_edge) << larger.in_bits);
-	if (!larger.table->slots) {
-		free_in_table(&larger);
-		return false;
-	}
-	uint32_t count;
-	for (const struct in_edge *old = vertex_in_slots(vertex, &count); count > 0;
-	     count--, old++) {
-		if (old->from) {
-			*in_slot(&larger, old->from) = *old;
-			set_plain_bit(&larger, old->from, old->edge & IN_EDGE_PLAIN);
-			larger.in_count++;
-		}
-	}
-	free_in_table(vertex);
-	vertex->table = larger.table;
-	vertex->in_count = larger.in_count;
-	vertex->in_bits = larger.in_bits;
-	return true;
-}
-
-static void remove_in_edge(struct vertex *vertex, uint32_t from)
-{
-	struct in_edge *slot = in_slot(vertex, from);
-	*slot = (struct in_edge){0};
-	set_plain_bit(vertex, from, false);
-	if (!vertex->in_bits)
-		return;
-	/* The entries after it may have passed this slot on the way to theirs. */
-	uint32_t mask = (1U << vertex->in_bits) - 1;
-	for (uint32_t at = (uint32_t)(slot - vertex->table->slots);
-	     vertex->table->slots[at = (at + 1) & mask].from;) {
-		struct in_edge moved = vertex->table->slots[at];
-		vertex->table->slots[at] = (struct in_edge){0};
-		*in_slot(vertex, moved.from) = moved;
-	}
-	if (--vertex->in_count == 0)
-		free_in_table(vertex);
 }
 
 /* The part of `gate` that the ordering has too: itself, the same lock for reading, or 0. */
@@ -179,7 +93,7 @@ void order_graph_clear_vertex(struct order_graph *graph, uint32_t id)
 	while (vertex->first_out) {
 		struct vertex *to = vertex_get(graph, edge_get(graph, vertex->first_out)->to);
 		begin_change(to);
-		remove_in_edge(to, id);
+		in_edges_remove(to, id);
 		free_edge(graph, vertex->first_out);
 		end_change(to);
 	}
@@ -188,7 +102,7 @@ void order_graph_clear_vertex(struct order_graph *graph, uint32_t id)
 	for (const struct in_edge *in = vertex_in_slots(vertex, &count); count > 0; count--, in++)
 		if (in->from)
 			free_edge(graph, in->edge & ~IN_EDGE_PLAIN);
-	free_in_table(vertex);
+	in_edges_free(vertex);
 	end_change(vertex);
 }
 
@@ -236,6 +150,7 @@ static bool has_in_edges(const struct vertex *vertex)
 	return vertex->in_bits || vertex->few[0].from || vertex->few[1].from;
 }
 
+/* The caller adds its in_edge, for which there is room. */
 static uint32_t add_edge(struct order_graph *graph, uint32_t from, uint32_t to,
 			 const struct ordering *ordering)
 {
@@ -246,14 +161,12 @@ static uint32_t add_edge(struct order_graph *graph, uint32_t from, uint32_t to,
 	if (!id)
 		return 0;
 	struct edge *edge = edge_get(graph, id);
-	if (!order_graph_rerank(graph, from, to) || !make_in_room(target)) {
+	if (!order_graph_rerank(graph, from, to) ||
+	    !in_edges_make_room(target, graph->vertices.end)) {
 		free_gates(&edge->ordering);
 		pool_give(&graph->edges, id, sizeof *edge);
 		return 0;
 	}
-	*in_slot(target, from) = (struct in_edge){from, id};
-	if (target->in_bits)
-		target->in_count++;
 	edge->next_out = source->first_out;
 	if (edge->next_out)
 		edge_get(graph, edge->next_out)->previous_out = id;
@@ -312,10 +225,11 @@ uint32_t order_graph_add(struct order_graph *graph, uint32_t from, uint32_t to,
 		first ? add_ordering(graph, first, ordering) : add_edge(graph, from, to, ordering);
 	if (id) {
 		const struct ordering *kept = &edge_get(graph, id)->ordering;
-		if (!(kept->flags & MODE_FLAGS) && !kept->gate_count) {
-			in_slot(target, from)->edge |= IN_EDGE_PLAIN;
-			set_plain_bit(target, from, true);
-		}
+		bool plain = !(kept->flags & MODE_FLAGS) && !kept->gate_count;
+		if (plain || !first)
+			in_edges_set(target,
+				     (struct in_edge){from, (first ? first : id) |
+								    (plain ? IN_EDGE_PLAIN : 0)});
 		if (!ordering_has_gate_hash(kept, target->common_gate))
 			target->common_gate = 0;
 	}

@@ -60,15 +60,9 @@ struct in_table {
 	uint8_t plain[];
 };
 
-/* The head has a byte for each slot. */
-INLINE size_t in_table_head_size(unsigned bits)
+INLINE bool in_table_has_bit(unsigned head_bits, uint32_t from)
 {
-	return (size_t)1 << (bits < 4 ? 4 : bits);
-}
-
-INLINE bool in_table_has_bit(unsigned bits, uint32_t from)
-{
-	return from / 8 < in_table_head_size(bits) - sizeof(struct in_table);
+	return from / 8 + sizeof(struct in_table) < (size_t)1 << head_bits;
 }
 
 struct vertex {
@@ -87,6 +81,7 @@ struct vertex {
 	uint32_t common_gate; /* hash of an exclusive gate of all orderings that lead here, or 0 */
 	uint16_t sequence;    /* odd while the edges that lead here change */
 	uint8_t in_bits;
+	uint8_t head_bits; /* the in_table has 1 << head_bits bytes; 0 if there is none */
 };
 
 /* A vertex that a search has reached. Its `visit` is its index in the graph's `visits`. */
@@ -160,11 +155,11 @@ INLINE bool order_graph_has_plain(const struct order_graph *graph, uint32_t from
 {
 	const struct vertex *vertex = vertex_get(graph, to);
 	uint16_t sequence = __atomic_load_n(&vertex->sequence, __ATOMIC_ACQUIRE);
-	unsigned bits = LOAD(vertex->in_bits);
+	unsigned head_bits = LOAD(vertex->head_bits);
 	const struct in_table *table = LOAD(vertex->table);
 	if (sequence & 1 || !vertex_unchanged(vertex, sequence))
 		return false;
-	bool plain = bits && in_table_has_bit(bits, from)
+	bool plain = in_table_has_bit(head_bits, from)
 			     ? LOAD(table->plain[from / 8]) >> from % 8 & 1
 			     : vertex_in_edge(vertex, from, sequence) >= IN_EDGE_PLAIN;
 	return plain && vertex_unchanged(vertex, sequence);
@@ -202,7 +197,12 @@ uint32_t order_graph_add(struct order_graph *graph, uint32_t from, uint32_t to,
 /* For the files that search the graph. */
 
 /* The slots of the edges that lead to a vertex; those whose `from` is 0 are empty. */
-struct in_edge *vertex_in_slots(struct vertex *vertex, uint32_t *count);
+INLINE struct in_edge *vertex_in_slots(struct vertex *vertex, uint32_t *count)
+{
+	*count = vertex->in_bits ? 1U << vertex->in_bits : COUNT_OF(vertex->few);
+	return vertex->in_bits ? vertex->table->slots : vertex->few;
+}
+
 struct visit *order_graph_visited(const struct order_graph *graph, uint32_t id);
 /* Moves earlier visits. NULL if there is no memory. */
 struct visit *order_graph_visit(struct order_graph *graph, uint32_t id);

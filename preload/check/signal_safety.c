@@ -13,9 +13,13 @@
 enum { EARLIEST_BITS = 12 };
 static struct exposure earliest[1 << EARLIEST_BITS];
 
-static struct exposure *earliest_exposure(uint64_t hash)
+/* These two spare a program with many locks the cache misses of the table and of the nodes. */
+static uint64_t earliest_taken[COUNT_OF(earliest) / 64];
+static bool handlers_have_locked;
+
+static size_t earliest_place(uint64_t hash)
 {
-	return &earliest[hash >> (64 - EARLIEST_BITS)];
+	return hash >> (64 - EARLIEST_BITS);
 }
 
 static bool can_block(const struct lock *lock, struct sighting in_handler, struct sighting outside)
@@ -70,7 +74,7 @@ static void recall_exposures(const struct lock *lock, const struct node_notes *n
 {
 	for (uint32_t manner = 0; manner <= CLAIM_READ; manner++) {
 		uint64_t hash = claim_hash(lock->key, manner);
-		if (recall(lock, notes, *earliest_exposure(hash)))
+		if (recall(lock, notes, earliest[earliest_place(hash)]))
 			return;
 		FOR_EACH_THREAD (thread)
 			if (recall(lock, notes, *thread_exposure(thread, hash)))
@@ -93,6 +97,7 @@ static void note_handler_use(struct thread *self, const struct claim *claim)
 		notes->signal = number;
 		notes->handler = handler;
 		node_get(id)->flags |= NODE_IN_HANDLER;
+		STORE(handlers_have_locked, true);
 		self->made_edge = true;
 		recall_exposures(&claim->lock, notes);
 	}
@@ -111,10 +116,22 @@ static signal_bits open_signals(struct thread *self, stack_id stack)
 	return LOAD(signals_handled) & self->unblocked;
 }
 
+static void keep_if_earliest(struct thread *self, uint64_t hash, const struct exposure *exposure)
+{
+	size_t place = earliest_place(hash);
+	uint64_t *taken = &earliest_taken[place / 64], bit = UINT64_C(1) << place % 64;
+	if (LOAD(*taken) & bit || !state_lock())
+		return;
+	earliest[place] = *exposure;
+	STORE(*taken, *taken | bit);
+	self->made_edge = true;
+	state_unlock();
+}
+
 static void note_exposure(struct thread *self, const struct claim *claim)
 {
 	uint64_t hash = claim_hash(claim->lock.key, claim->manner);
-	struct exposure *slot = thread_exposure(self, hash), *first = earliest_exposure(hash);
+	struct exposure *slot = thread_exposure(self, hash);
 	signal_bits open = LOAD(signals_handled) & self->unblocked;
 	/* While a signal is held back, the mask is the checker's. */
 	if (!open || slot->tag == hash + open || gate.duties & DUTY_SIGNAL)
@@ -124,12 +141,9 @@ static void note_exposure(struct thread *self, const struct claim *claim)
 		return;
 	*slot = (struct exposure){hash + open, open, reentrant ? 0 : claim->stack,
 				  self->card.serial & INT32_MAX, claim->manner & CLAIM_READ};
-	if (slot->stack && !LOAD(first->tag) && state_lock()) {
-		*first = *slot;
-		self->made_edge = true;
-		state_unlock();
-	}
-	node_id id = reentrant ? 0 : node_peek(&claim->lock);
+	if (slot->stack)
+		keep_if_earliest(self, hash, slot);
+	node_id id = reentrant || !LOAD(handlers_have_locked) ? 0 : node_peek(&claim->lock);
 	if (!id || !(node_get(id)->flags & NODE_IN_HANDLER) || !state_lock())
 		return;
 	const struct node_notes *notes = node_notes(node_find(&claim->lock));

@@ -22,6 +22,12 @@ INLINE bool mutex_is_ordinary(int kind)
 	return !(kind & ~(MUTEX_TYPE | MUTEX_NO_ELISION));
 }
 
+/* Ordinary, and of the default type. */
+INLINE bool mutex_is_normal(int kind)
+{
+	return !(kind & ~MUTEX_NO_ELISION);
+}
+
 INLINE int mutex_kind(const pthread_mutex_t *mutex)
 {
 	return LOAD(mutex->__data.__kind);

@@ -4,6 +4,8 @@
  * Whatever is rare is in a function of its own that is reached by a jump, with the caller's
  * registers as separate arguments, so that the usual path saves no registers and stores no
  * structure. */
+#include "preload/check/order.h"
+#include "preload/check/signal_safety.h"
 #include "preload/intercept/mutex.h"
 #include "preload/runtime/start.h"
 #include "preload/track/fast.h"
@@ -24,7 +26,7 @@ INLINE bool is_owner(const struct thread *self, const pthread_mutex_t *mutex)
 INLINE bool take_if_free(const struct thread *self, pthread_mutex_t *mutex, int kind)
 {
 	int free = 0;
-	if (!__libc_single_threaded) {
+	if (LIKELY(!__libc_single_threaded)) {
 		if (UNLIKELY(!__atomic_compare_exchange_n(&mutex->__data.__lock, &free, 1, false,
 							  __ATOMIC_ACQUIRE, __ATOMIC_RELAXED)))
 			return false;
@@ -47,20 +49,25 @@ INLINE bool give_up(pthread_mutex_t *mutex, int kind)
 		mutex->__data.__count = 0;
 	STORE(mutex->__data.__owner, 0);
 	mutex->__data.__nusers--;
-	if (!__libc_single_threaded)
+	if (LIKELY(!__libc_single_threaded))
 		return __atomic_exchange_n(&mutex->__data.__lock, 0, __ATOMIC_RELEASE) > 1;
 	mutex->__data.__lock = 0;
 	return false;
 }
 
-/* The key means nothing if the mutex has no mark yet. */
+/* The key means nothing if the mark is 0. */
+INLINE struct claim claim_marked(pthread_mutex_t *mutex, int kind, uint64_t mark, stack_id stack,
+				 uint32_t manner)
+{
+	return (struct claim){{mutex, mark_key(mark, mutex), mutex_mark(mutex)[1], LOCK_MUTEX,
+			       mutex_type_traits(kind)},
+			      stack,
+			      manner};
+}
+
 INLINE struct claim claim_of(pthread_mutex_t *mutex, int kind, stack_id stack, uint32_t manner)
 {
-	const volatile uint64_t *words = mutex_mark(mutex);
-	return (struct claim){
-		{mutex, mark_key(words[0], mutex), words[1], LOCK_MUTEX, mutex_type_traits(kind)},
-		stack,
-		manner};
+	return claim_marked(mutex, kind, *mutex_mark(mutex), stack, manner);
 }
 
 static NOINLINE int finish_fully(pthread_mutex_t *mutex, stack_id stack, uint32_t manner)
@@ -71,29 +78,83 @@ static NOINLINE int finish_fully(pthread_mutex_t *mutex, stack_id stack, uint32_
 	return 0;
 }
 
-/* For programs with more orders than the thread's own tables hold. */
-static NOINLINE int finish_by_graph(pthread_mutex_t *mutex, stack_id stack, uint32_t manner)
+/* The next five are for programs with more locks or orders than the first look knows. */
+
+static NOINLINE int finish_exposed(pthread_mutex_t *mutex, stack_id stack, uint32_t manner)
 {
-	struct thread *self = gate.self;
 	struct claim claim = claim_of(mutex, mutex_kind(mutex), stack, manner);
-	if (!fast_exposure_is_known(self, claim.lock.key) ||
-	    !fast_single_edge_is_known(self, &claim.lock))
-		return finish_fully(mutex, stack, manner);
-	self->crowded_chain = self->held.chain;
-	uint64_t order = order_hash(self->held.chain, claim.lock.key, manner);
-	self->held.top->known_order = *thread_known_order(self, order) = order;
+	signal_safety_check(gate.self, &claim);
+	held_push_fast(&gate.self->held, claim);
+	return gate_leave_fast(0);
+}
+
+INLINE int finish_ordered(struct thread *self, pthread_mutex_t *mutex, struct claim claim)
+{
+	if (UNLIKELY(!fast_exposure_is_known(self, claim.lock.key)))
+		return finish_exposed(mutex, claim.stack, claim.manner);
 	held_push_fast(&self->held, claim);
 	return gate_leave_fast(0);
+}
+
+/* The mutex must have a node. */
+INLINE void note_in_memo(pthread_mutex_t *mutex, uint64_t order)
+{
+	volatile uint64_t *memo = mutex_mark(mutex) + 1;
+	*memo = memo_with_order(*memo, order);
+}
+
+static NOINLINE int finish_any_order(pthread_mutex_t *mutex, stack_id stack, uint32_t manner)
+{
+	struct thread *self = gate.self;
+	if (!held_is_short_and_lacks(&self->held, mutex))
+		return finish_fully(mutex, stack, manner);
+	struct claim claim = claim_of(mutex, mutex_kind(mutex), stack, manner);
+	if (order_check(self, &claim) &&
+	    (memo_holds_orders(claim.lock.memo) || node_peek(&claim.lock)))
+		note_in_memo(mutex, order_hash(self->held.chain, claim.lock.key, manner));
+	return finish_ordered(self, mutex, claim);
+}
+
+static NOINLINE int finish_new_edge(pthread_mutex_t *mutex, stack_id stack, node_id from,
+				    node_id to)
+{
+	struct thread *self = gate.self;
+	struct claim claim = claim_of(mutex, mutex_kind(mutex), stack, 0);
+	if (order_add_single_edge(self, &claim, from, to))
+		note_in_memo(mutex, order_hash(self->held.chain, claim.lock.key, 0));
+	return finish_ordered(self, mutex, claim);
+}
+
+static NOINLINE int finish_by_tables(pthread_mutex_t *mutex, stack_id stack, uint32_t manner)
+{
+	struct thread *self = gate.self;
+	struct claim claim = claim_of(mutex, mutex_kind(mutex), stack, manner & CLAIM_TRY);
+	if (fast_order_is_noted(self, &claim))
+		return finish_ordered(self, mutex, claim);
+	if (manner)
+		return finish_any_order(mutex, stack, manner);
+	struct single_edge edge = fast_single_edge(self, &claim.lock);
+	if (edge.is == SINGLE_EDGE_UNSETTLED)
+		return finish_any_order(mutex, stack, 0);
+	if (edge.is == SINGLE_EDGE_LACKING)
+		return finish_new_edge(mutex, stack, edge.from, edge.to);
+	uint64_t order = order_hash(self->held.chain, claim.lock.key, 0);
+	if (edge.is == SINGLE_EDGE_IN_GRAPH)
+		note_in_memo(mutex, order);
+	known_orders_add(&self->known_orders, order);
+	return finish_ordered(self, mutex, claim);
 }
 
 INLINE int finish(struct thread *self, pthread_mutex_t *mutex, int kind, stack_id stack,
 		  uint32_t manner)
 {
-	if (UNLIKELY(!*mutex_mark(mutex)))
+	uint64_t mark = *mutex_mark(mutex);
+	if (UNLIKELY(!mark))
 		return finish_fully(mutex, stack, manner);
-	if (UNLIKELY(!fast_acquired(self, claim_of(mutex, kind, stack, manner))))
-		return finish_by_graph(mutex, stack, manner);
-	return gate_leave_fast(0);
+	struct claim claim = claim_marked(mutex, kind, mark, stack, manner);
+	if (UNLIKELY(!fast_order_repeats(self, &claim)))
+		return finish_by_tables(mutex, stack, manner);
+	return finish_ordered(self, mutex, claim);
 }
 
 /* A signal that was held back meanwhile runs when this leaves the checker. */
@@ -141,23 +202,9 @@ static NOINLINE int lock_profiled(pthread_mutex_t *mutex, uint32_t manner, uintp
 	return 0;
 }
 
-INLINE int lock_quickly(pthread_mutex_t *mutex, uint32_t manner, struct caller caller)
+INLINE int lock_ordinary(pthread_mutex_t *mutex, int kind, uint32_t manner, struct caller caller)
 {
-	/* Asking to write spares a second trip for a line that another core has. The mark is often
-	 * in the next line, and is read only after the atomic. */
-	prefetch_to_write(mutex);
-	__builtin_prefetch((const char *)(mutex + 1) - 1);
-	int kind = mutex_kind(mutex);
-	if (UNLIKELY(!mutex_is_ordinary(kind) || gate.bits))
-		return lock_profiled(mutex, manner, caller.pc, caller.sp, caller.fp);
-	struct thread *self = gate.self;
-	if (is_recursive(kind) && is_owner(self, mutex) && mutex->__data.__count < INT32_MAX) {
-		mutex->__data.__count++;
-		return 0;
-	}
-	gate_enter_fast();
-	if (UNLIKELY(self->held.chain == self->crowded_chain))
-		node_prefetch(mutex);
+	struct thread *self = gate_enter_fast();
 	const struct remembered_stack *known = stack_recall(&self->stacks, caller);
 	if (LIKELY(known && take_if_free(self, mutex, kind)))
 		return finish(self, mutex, kind, known->stack, manner);
@@ -165,6 +212,30 @@ INLINE int lock_quickly(pthread_mutex_t *mutex, uint32_t manner, struct caller c
 		return lock_contended(mutex, known->stack, caller.pc, caller.sp, caller.fp);
 	gate.bits = 0;
 	return lock_slowly(mutex, manner, caller.pc, caller.sp, caller.fp);
+}
+
+static NOINLINE int lock_any_kind(pthread_mutex_t *mutex, uint32_t manner, uintptr_t pc,
+				  uintptr_t sp, uintptr_t fp)
+{
+	int kind = mutex_kind(mutex);
+	if (UNLIKELY(!mutex_is_ordinary(kind) || gate.bits))
+		return lock_profiled(mutex, manner, pc, sp, fp);
+	if (is_recursive(kind) && is_owner(gate.self, mutex) && mutex->__data.__count < INT32_MAX) {
+		mutex->__data.__count++;
+		return 0;
+	}
+	return lock_ordinary(mutex, kind, manner & CLAIM_TRY, (struct caller){pc, sp, fp});
+}
+
+INLINE int lock_quickly(pthread_mutex_t *mutex, uint32_t manner, struct caller caller)
+{
+	/* Asking to write spares a second trip for a line that another core has. The mark is often
+	 * in the next line, and is read only after the atomic. */
+	prefetch_to_write(mutex);
+	__builtin_prefetch((const char *)(mutex + 1) - 1);
+	if (UNLIKELY(!mutex_is_normal(mutex_kind(mutex)) || gate.bits))
+		return lock_any_kind(mutex, manner, caller.pc, caller.sp, caller.fp);
+	return lock_ordinary(mutex, PTHREAD_MUTEX_NORMAL, manner, caller);
 }
 
 EXPORT int pthread_mutex_lock(pthread_mutex_t *mutex)
@@ -212,25 +283,47 @@ static NOINLINE int unlock_profiled(pthread_mutex_t *mutex, uintptr_t pc, uintpt
 	return 0;
 }
 
-EXPORT int pthread_mutex_unlock(pthread_mutex_t *mutex)
+/* The newest held lock, if that is the mutex; the thread is then inside the checker. */
+INLINE struct held *enter_if_newest(struct thread *self, const pthread_mutex_t *mutex)
+{
+	gate_enter_fast();
+	struct held *newest = fast_newest(self, mutex);
+	if (UNLIKELY(!newest))
+		gate.bits = 0;
+	return newest;
+}
+
+INLINE int unlock_newest(struct thread *self, struct held *newest, pthread_mutex_t *mutex, int kind)
+{
+	held_pop_fast(&self->held, newest, 0);
+	return UNLIKELY(give_up(mutex, kind)) ? wake_one(mutex) : gate_leave_fast(0);
+}
+
+static NOINLINE int unlock_any_kind(pthread_mutex_t *mutex, uintptr_t pc, uintptr_t sp,
+				    uintptr_t fp)
 {
 	int kind = mutex_kind(mutex);
 	struct thread *self = gate.self;
-	if (LIKELY(mutex_is_ordinary(kind) && !gate.bits && is_owner(self, mutex))) {
-		if (is_recursive(kind) && mutex->__data.__count > 1) {
-			mutex->__data.__count--;
-			return 0;
-		}
-		gate_enter_fast();
-		struct held *newest = fast_newest(self, mutex);
-		if (LIKELY(newest)) {
-			held_pop_fast(&self->held, newest, 0);
-			return UNLIKELY(give_up(mutex, kind)) ? wake_one(mutex)
-							      : gate_leave_fast(0);
-		}
-		gate.bits = 0;
+	if (UNLIKELY(!mutex_is_ordinary(kind) || gate.bits || !is_owner(self, mutex)))
+		return unlock_profiled(mutex, pc, sp, fp);
+	if (is_recursive(kind) && mutex->__data.__count > 1) {
+		mutex->__data.__count--;
+		return 0;
+	}
+	struct held *newest = enter_if_newest(self, mutex);
+	return LIKELY(newest) ? unlock_newest(self, newest, mutex, kind)
+			      : unlock_slowly(mutex, pc, sp, fp);
+}
+
+EXPORT int pthread_mutex_unlock(pthread_mutex_t *mutex)
+{
+	struct thread *self = gate.self;
+	if (LIKELY(mutex_is_normal(mutex_kind(mutex)) && !gate.bits && is_owner(self, mutex))) {
+		struct held *newest = enter_if_newest(self, mutex);
+		if (LIKELY(newest))
+			return unlock_newest(self, newest, mutex, PTHREAD_MUTEX_NORMAL);
 	}
 	struct caller caller = CALLER;
-	return unlock_profiled(mutex, caller.pc, caller.sp, caller.fp);
+	return unlock_any_kind(mutex, caller.pc, caller.sp, caller.fp);
 }
 OLD_NAME(pthread_mutex_unlock);

@@ -91,16 +91,6 @@ INLINE node_id node_peek_address(const volatile void *address)
 	return 0;
 }
 
-/* Starts fetching the node, so that the wait for it overlaps the wait for the lock's own line.
- * There must be a table. */
-INLINE void node_prefetch(const volatile void *address)
-{
-	uint32_t mask = __atomic_load_n(&node_table.mask, __ATOMIC_ACQUIRE);
-	node_id id = LOAD(LOAD(node_table.buckets)[node_bucket(address, mask)]);
-	if (pool_has(&lock_graph.vertices, id))
-		__builtin_prefetch(node_get(id));
-}
-
 INLINE node_id node_peek(const struct lock *lock)
 {
 	node_id id = node_peek_address(lock->address);

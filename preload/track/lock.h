@@ -44,8 +44,8 @@ enum lock_traits {
 
 struct lock {
 	const volatile void *address;
-	uint64_t key;        /* differs for each lifetime; 0 if not known yet. See mark.h */
-	uint64_t first_edge; /* see mark.h */
+	uint64_t key;  /* differs for each lifetime; 0 if not known yet. See mark.h */
+	uint64_t memo; /* a mutex has one: see mark.h */
 	uint16_t type, traits;
 };
 

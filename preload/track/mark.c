@@ -15,7 +15,7 @@ void mark_read(struct lock *lock)
 	uint64_t mark = __atomic_load_n(words, __ATOMIC_ACQUIRE);
 	lock->key = mark ? mark_key(mark, lock->address) : 0;
 	if (mark && (lock->type == LOCK_MUTEX || lock->type == LOCK_MTX))
-		lock->first_edge = LOAD(words[1]);
+		lock->memo = LOAD(words[1]);
 }
 
 void mark_make(struct lock *lock, uint64_t *random)

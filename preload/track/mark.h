@@ -4,14 +4,20 @@
  * at the same address arrives zeroed and gets another mark. The lock's key is its mark XOR its
  * address, so a copy is a different lock too. The mark means the same in every process.
  *
- * A mutex has 16 spare bytes. If it is first taken under exactly one other lock, they also hold
- * that edge: a lock that nothing is taken under cannot be in a cycle, so it needs no node until
- * then, and short-lived mutexes cost no shared memory at all.
+ * A mutex has 16 spare bytes: the mark and a memo. If it is first taken under exactly one other
+ * lock, they also hold that edge: a lock that nothing is taken under cannot be in a cycle, so it
+ * needs no node until then, and short-lived mutexes cost no shared memory at all.
  *
  *   mark = (random 23 | held stack 20 | own stack 20 | 1) * MARK_SCRAMBLER
- *   first_edge = (node 24 | its life 20 | thread 20) XOR hash of the address; 0 if none */
+ *   memo = 0 | (node 23 | its life 20 | thread 20) XOR hash of the address; 0 if no edge
+ *
+ * Once it has a node, that edge is in the graph. Its holders then note in the memo the last two
+ * orders that they had to look up, which spares a table of many locks the graph's cache misses.
+ *
+ *   memo = 1 | newer order's tag 31 | 1 | older order's tag 31 */
 #pragma once
 
+#include "preload/track/known_orders.h"
 #include "preload/track/lock.h"
 
 #define MARK_SCRAMBLER UINT64_C(0x9e3779b97f4a7c15)
@@ -20,7 +26,7 @@
  * stack that destroyed it. */
 #define MARK_DESTROYED UINT32_C(0xdead10c4)
 
-enum { MARK_FIELD_BITS = 20, MARK_FIELD = (1 << MARK_FIELD_BITS) - 1, MARK_NODE_BITS = 24 };
+enum { MARK_FIELD_BITS = 20, MARK_FIELD = (1 << MARK_FIELD_BITS) - 1, MARK_NODE_BITS = 23 };
 
 struct first_edge {
 	uint32_t node, life, thread;
@@ -40,7 +46,7 @@ INLINE uint64_t mark_next(uint64_t *random)
 
 INLINE uint64_t mark_address_hash(const volatile void *address)
 {
-	return (uintptr_t)address * MARK_SCRAMBLER;
+	return (uintptr_t)address * MARK_SCRAMBLER >> 1;
 }
 
 INLINE uint64_t mark_tag(uint32_t node, uint32_t life)
@@ -51,7 +57,28 @@ INLINE uint64_t mark_tag(uint32_t node, uint32_t life)
 /* Which node the lock's first edge comes from. */
 INLINE uint64_t mark_first_tag(const struct lock *lock)
 {
-	return (lock->first_edge ^ mark_address_hash(lock->address)) >> MARK_FIELD_BITS;
+	return (lock->memo ^ mark_address_hash(lock->address)) >> MARK_FIELD_BITS;
+}
+
+INLINE bool memo_holds_orders(uint64_t memo)
+{
+	return memo >> 63;
+}
+
+INLINE uint32_t memo_tag(uint64_t order)
+{
+	return order_tag(order) >> 1 | UINT32_C(1) << 31;
+}
+
+INLINE bool memo_has_order(uint64_t memo, uint64_t order)
+{
+	/* No branch, because either is as likely. */
+	return (memo >> 32 == memo_tag(order)) | ((uint32_t)memo == memo_tag(order));
+}
+
+INLINE uint64_t memo_with_order(uint64_t memo, uint64_t order)
+{
+	return (uint64_t)memo_tag(order) << 32 | memo >> 32;
 }
 
 /* False if the edge does not fit. */
@@ -72,7 +99,8 @@ INLINE bool mark_with_edge(uint64_t words[2], const volatile void *address, uint
 /* The node is 0 if there is no edge. The caller checks that the node still has that life. */
 INLINE struct first_edge mark_first_edge(const struct lock *lock)
 {
-	uint64_t word = lock->first_edge ? lock->first_edge ^ mark_address_hash(lock->address) : 0;
+	bool has_edge = lock->memo && !memo_holds_orders(lock->memo);
+	uint64_t word = has_edge ? lock->memo ^ mark_address_hash(lock->address) : 0;
 	uint64_t stacks = mark_key(lock->key, lock->address) * MARK_UNSCRAMBLER;
 	return (struct first_edge){.node = (uint32_t)(word >> 40),
 				   .life = word >> 20 & MARK_FIELD,

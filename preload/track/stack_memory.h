@@ -21,9 +21,9 @@ struct stack_memory {
 	size_t bytes;
 };
 
-INLINE uint32_t stack_bucket(const struct stack_memory *memory, uintptr_t pc, uintptr_t sp)
+INLINE size_t stack_bucket(const struct stack_memory *memory, uintptr_t pc, uintptr_t sp)
 {
-	return (uint32_t)(pc + sp) * 0x9e3779b1U >> 16 & memory->mask;
+	return (pc + sp) * 0x61c88647 >> 16 & memory->mask;
 }
 
 INLINE bool slot_stands(const struct stack_slot *slot)
@@ -46,8 +46,8 @@ INLINE bool stack_still_stands(const struct remembered_stack *known)
 
 INLINE bool stack_is_callers(const struct remembered_stack *known, struct caller caller)
 {
-	return known->pc == caller.pc && known->sp == caller.sp &&
-	       known->fp == (caller.fp & known->fp_mask) && stack_still_stands(known);
+	return LIKELY(known->pc == caller.pc) && LIKELY(known->sp == caller.sp) &&
+	       LIKELY(known->fp == (caller.fp & known->fp_mask)) && stack_still_stands(known);
 }
 
 /* NULL if the thread has not been here before. Also NULL now and then when the stack is not first

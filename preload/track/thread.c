@@ -11,7 +11,7 @@
 #include <pthread.h>
 #include <sys/prctl.h>
 
-_Static_assert(sizeof(struct thread) <= 16384, "the arena rounds up to a power of two");
+_Static_assert(sizeof(struct thread) <= 8192, "the arena rounds up to a power of two");
 
 enum { TID_BUCKETS = 1024, GRAVES = 4096, REAPED_PER_BIRTH = 3, INLINE_KEYS = 32 };
 
@@ -68,6 +68,7 @@ static void free_parts(struct thread *thread)
 {
 	held_free(&thread->held);
 	stack_memory_free(&thread->stacks);
+	known_orders_free(&thread->known_orders);
 	arena_give(thread->revoked.items, thread->revoked.bytes);
 	arena_give(thread, sizeof *thread);
 }
@@ -115,7 +116,8 @@ static struct thread *make_record(int32_t tid)
 	struct thread *thread = arena_take(sizeof *thread);
 	if (!thread)
 		return NULL;
-	if (!held_init(&thread->held) || !stack_memory_init(&thread->stacks)) {
+	if (!held_init(&thread->held) || !stack_memory_init(&thread->stacks) ||
+	    !known_orders_init(&thread->known_orders)) {
 		free_parts(thread);
 		return NULL;
 	}
@@ -125,7 +127,7 @@ static struct thread *make_record(int32_t tid)
 	set_tid(thread, tid);
 	seed(thread);
 	thread->unblocked = ~(signal_bits)0;
-	thread->parent_tag = thread->crowded_chain = UINT64_MAX;
+	thread->parent_tag = UINT64_MAX;
 	thread->next = first_thread;
 	if (first_thread)
 		first_thread->previous = thread;

@@ -4,6 +4,7 @@
 #include "preload/runtime/arena.h"
 #include "preload/runtime/gate.h"
 #include "preload/track/held.h"
+#include "preload/track/known_orders.h"
 #include "preload/track/stack_memory.h"
 #include "preload/track/wait.h"
 
@@ -25,7 +26,7 @@ struct exposure {
 	uint32_t thread : 31, read : 1;
 };
 
-enum { KNOWN_ORDER_BITS = 10, EXPOSURE_BITS = 8, INITIALIZERS_MOST = 12 };
+enum { EXPOSURE_BITS = 8, INITIALIZERS_MOST = 12 };
 
 struct thread {
 	struct held_list held;
@@ -34,7 +35,7 @@ struct thread {
 	uint64_t random;
 	/* The last lock that another was taken under alone, and how a mark names its node. */
 	uint64_t parent_key, parent_tag;
-	uint64_t crowded_chain; /* more locks are taken under it than `known_orders` holds */
+	struct known_orders known_orders;
 	struct thread_card card;
 	bool made_edge;
 	bool foreign; /* a copy of a thread of another process: see foreign.h */
@@ -62,7 +63,6 @@ struct thread {
 	struct profile_table *profile;
 
 	stack_id mask_checked_at[32];
-	uint64_t known_orders[1 << KNOWN_ORDER_BITS];
 	struct exposure exposures[1 << EXPOSURE_BITS];
 };
 
@@ -79,11 +79,6 @@ extern INTERNAL _Atomic uint32_t live_threads;
 INLINE bool thread_holds_any(void)
 {
 	return gate.self && gate.self->held.top != gate.self->held.base;
-}
-
-INLINE uint64_t *thread_known_order(struct thread *self, uint64_t order)
-{
-	return &self->known_orders[order >> (64 - KNOWN_ORDER_BITS)];
 }
 
 INLINE struct exposure *thread_exposure(struct thread *thread, uint64_t hash)

@@ -93,6 +93,15 @@ SCENARIO(handler_last_after_many_other_locks, UNSAFE)
 	OK(raise(SIGUSR1));
 }
 
+SCENARIO(handler_first_before_many_other_locks, UNSAFE)
+{
+	static pthread_mutex_t many[5000];
+	handle(on_signal);
+	OK(raise(SIGUSR1));
+	for (size_t i = 0; i <= sizeof many / sizeof *many; i++)
+		nest(&other, i < sizeof many / sizeof *many ? &many[i] : &journal);
+}
+
 static void use_journal_masked(int number)
 {
 	mask(SIG_BLOCK, number);

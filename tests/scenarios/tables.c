@@ -1,0 +1,113 @@
+/* More locks and orders than a thread remembers. Each order is taken again and again from one
+ * stack, so that it is judged by the lock's memo, the thread's table and the graph in turn. */
+#include "tests/scenarios/harness/scenario.h"
+
+#include <string.h>
+
+enum { OWNERS = 5, ROWS = 20000, PASSES = 3, SIDE = 300 };
+
+static pthread_mutex_t gate, owners[OWNERS], rows[ROWS];
+
+static void visit_rows(size_t first_owner, size_t owner_count)
+{
+	for (size_t pass = 0; pass < PASSES * owner_count; pass++)
+		for (size_t row = 0; row < ROWS; row++)
+			nest(&owners[first_owner + pass % owner_count], &rows[row]);
+}
+
+SCENARIO(rows_under_other_owners, SILENT)
+{
+	visit_rows(0, OWNERS - 1);
+	nest(&rows[1234], &owners[OWNERS - 1]);
+}
+
+SCENARIO(row_against_its_first_owner, WARNING("order-inversion"), SHOWS("between 2 locks"))
+{
+	visit_rows(0, 1);
+	visit_rows(1, OWNERS - 1);
+	nest(&rows[1234], &owners[0]);
+}
+
+SCENARIO(row_against_its_last_owner, WARNING("order-inversion"), SHOWS("between 2 locks"))
+{
+	visit_rows(0, OWNERS);
+	nest(&rows[1234], &owners[OWNERS - 1]);
+}
+
+SCENARIO(row_against_a_remade_owner, WARNING("order-inversion"))
+{
+	visit_rows(0, 2);
+	memset(&owners[1], 0, sizeof owners[1]);
+	visit_rows(0, 2);
+	nest(&rows[1234], &owners[1]);
+}
+
+SCENARIO(remade_row_has_no_owners, SILENT)
+{
+	visit_rows(0, 2);
+	memset(&rows[1234], 0, sizeof rows[1234]);
+	nest(&rows[1234], &owners[1]);
+}
+
+static void invert_under_the_gate(void)
+{
+	take(&gate);
+	visit_rows(0, 2);
+	nest(&rows[1234], &owners[1]);
+	release(&gate);
+}
+
+SCENARIO(rows_always_under_a_gate, SILENT)
+{
+	invert_under_the_gate();
+}
+
+SCENARIO(rows_later_without_the_gate, WARNING("order-inversion"))
+{
+	invert_under_the_gate();
+	visit_rows(0, 2);
+}
+
+static void try_rows_and_invert(void)
+{
+	visit_rows(0, 2);
+	take(&owners[2]);
+	for (size_t row = 0; row < PASSES * (size_t)ROWS; row++) {
+		OK(pthread_mutex_trylock(&rows[row % ROWS]));
+		release(&rows[row % ROWS]);
+	}
+	release(&owners[2]);
+	nest(&rows[1234], &owners[2]);
+}
+
+SCENARIO(rows_only_tried, SILENT)
+{
+	try_rows_and_invert();
+}
+
+SCENARIO(rows_tried_and_then_taken, WARNING("order-inversion"))
+{
+	try_rows_and_invert();
+	visit_rows(2, 1);
+}
+
+/* Takes each of the first SIDE rows before each of the next SIDE, but for pair number `skipped`. */
+static void visit_pairs(size_t skipped)
+{
+	for (size_t pair = 0; pair < PASSES * (size_t)SIDE * SIDE; pair++)
+		if (pair % ((size_t)SIDE * SIDE) != skipped)
+			nest(&rows[pair / SIDE % SIDE], &rows[SIDE + pair % SIDE]);
+}
+
+SCENARIO(every_pair_but_the_reversed_one, SILENT)
+{
+	visit_pairs(200 * SIDE + 100);
+	nest(&rows[SIDE + 100], &rows[200]);
+}
+
+SCENARIO(every_pair_and_a_reversed_one, WARNING("order-inversion"), SHOWS("between 2 locks"))
+{
+	visit_pairs(200 * SIDE + 100);
+	nest(&rows[SIDE + 100], &rows[200]);
+	visit_pairs(0);
+}

@@ -1,0 +1,51 @@
+#include "preload/track/held.h"
+#include "preload/track/known_orders.h"
+#include "tests/unit/unit.h"
+
+UNIT_SUITE(known_orders);
+
+/* Goes through `count` orders as a thread would, and returns how many it did not know. */
+static uint32_t pass_over(struct known_orders *known, uint32_t count)
+{
+	uint32_t unknown = 0;
+	for (uint32_t i = 1; i <= count; i++) {
+		if (!known_orders_has(known, mix_bits(i))) {
+			known_orders_add(known, mix_bits(i));
+			unknown++;
+		}
+	}
+	return unknown;
+}
+
+Test(known_orders, the_table_grows_to_hold_most_of_a_few_thousand)
+{
+	struct known_orders known = {0};
+	cr_assert(known_orders_init(&known));
+	cr_assert_eq(pass_over(&known, 2000), 2000);
+	for (int pass = 0; pass < 20; pass++)
+		pass_over(&known, 2000);
+	cr_assert_lt(pass_over(&known, 2000), 500);
+}
+
+Test(known_orders, it_stops_growing_and_claims_no_stranger)
+{
+	struct known_orders known = {0};
+	cr_assert(known_orders_init(&known));
+	cr_assert_eq(pass_over(&known, 1000000), 1000000);
+	cr_assert_leq(arena_mapped(), 128 << 10);
+}
+
+Test(known_orders, another_manner_or_lifetime_is_another_order)
+{
+	struct known_orders known = {0};
+	uint64_t chain = mix_bits(1), key = mix_bits(2);
+	cr_assert(known_orders_init(&known));
+	known_orders_add(&known, order_hash(chain, key, CLAIM_TRY));
+	cr_assert(known_orders_has(&known, order_hash(chain, key, CLAIM_TRY)));
+	cr_assert_not(known_orders_has(&known, order_hash(chain, key, 0)));
+	for (unsigned bit = 41; bit < 64; bit++) {
+		uint64_t change = UINT64_C(1) << bit;
+		cr_assert_not(known_orders_has(&known, order_hash(chain ^ change, key, CLAIM_TRY)));
+		cr_assert_not(known_orders_has(&known, order_hash(chain, key ^ change, CLAIM_TRY)));
+	}
+}
