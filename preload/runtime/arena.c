@@ -15,7 +15,7 @@ enum {
 #define HUGE_PAGE ((size_t)2 << 20)
 
 static struct {
-	size_t budget, mapped, carved;
+	size_t budget, mapped;
 	void (*on_shortage)(enum arena_shortage);
 	char *next, *end;
 	void *free_lists[64];
@@ -55,42 +55,18 @@ static unsigned size_class(size_t size)
 	return 64U - (unsigned)__builtin_clzl((size < SMALLEST ? SMALLEST : size) - 1);
 }
 
-/* Much memory is read at random, where a miss in the TLB costs as much as the one in the cache. */
-static char *map_huge_page(void)
-{
-	char *memory =
-		arena.mapped + 2 * HUGE_PAGE <= arena.budget / 2 ? system_map(2 * HUGE_PAGE) : NULL;
-	if (!memory)
-		return NULL;
-	size_t before = -(uintptr_t)memory % HUGE_PAGE;
-	SYSTEM(munmap, memory, before);
-	SYSTEM(munmap, memory + before + HUGE_PAGE, HUGE_PAGE - before);
-	SYSTEM(madvise, memory + before, HUGE_PAGE, MADV_HUGEPAGE);
-	arena.mapped += HUGE_PAGE;
-	return memory + before;
-}
-
-static bool start_block(void)
-{
-	char *huge = arena.carved >= HUGE_PAGE ? map_huge_page() : NULL;
-	char *block = huge ? huge : map(BLOCK);
-	if (!block)
-		return false;
-	arena.next = block;
-	arena.end = block + (huge ? HUGE_PAGE : BLOCK);
-	return true;
-}
-
 static void *carve(size_t size)
 {
 	size_t padding = -(uintptr_t)arena.next & ((size < CACHE_LINE ? size : CACHE_LINE) - 1);
 	if ((size_t)(arena.end - arena.next) < padding + size) {
-		if (!start_block())
+		char *block = map(BLOCK);
+		if (!block)
 			return NULL;
+		arena.next = block;
+		arena.end = block + BLOCK;
 		padding = 0;
 	}
 	arena.next += padding + size;
-	arena.carved += size;
 	return arena.next - size;
 }
 
@@ -131,14 +107,23 @@ void arena_give(void *memory, size_t size)
 	arena.free_lists[class] = memory;
 }
 
+/* A large pool is read at random, where a miss in the TLB costs as much as the one in the cache. */
 static void map_huge_run(struct pool *pool, uint32_t chunk, size_t chunk_size)
 {
 	size_t count = HUGE_PAGE / chunk_size;
-	if (!count || HUGE_PAGE % chunk_size || chunk < count || chunk % count || !pool->end)
+	if (!count || HUGE_PAGE % chunk_size || chunk < count || chunk % count || !pool->end ||
+	    arena.mapped + 2 * HUGE_PAGE > arena.budget / 2)
 		return;
-	char *memory = map_huge_page();
-	for (size_t i = 0; memory && i < count; i++)
-		pool->chunks[chunk + i] = memory + i * chunk_size;
+	char *memory = system_map(2 * HUGE_PAGE);
+	if (!memory)
+		return;
+	size_t before = -(uintptr_t)memory % HUGE_PAGE;
+	SYSTEM(munmap, memory, before);
+	SYSTEM(munmap, memory + before + HUGE_PAGE, HUGE_PAGE - before);
+	SYSTEM(madvise, memory + before, HUGE_PAGE, MADV_HUGEPAGE);
+	arena.mapped += HUGE_PAGE;
+	for (size_t i = 0; i < count; i++)
+		pool->chunks[chunk + i] = memory + before + i * chunk_size;
 }
 
 bool pool_reach(struct pool *pool, uint32_t index, size_t size)

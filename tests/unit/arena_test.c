@@ -53,7 +53,7 @@ Test(arena, small_pieces_stay_apart_across_many_blocks)
 	for (size_t i = 0; i < COUNT; i++)
 		wrong += pieces[i][0] != i % 251 || pieces[i][SIZE - 1] != i % 251;
 	cr_assert_eq(wrong, 0);
-	cr_assert_leq(arena_mapped(), (size_t)COUNT * 1024 + (2 << 20));
+	cr_assert_leq(arena_mapped(), (size_t)COUNT * 1024 + (256 << 10));
 }
 
 static int shortages;
