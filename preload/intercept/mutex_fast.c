@@ -78,8 +78,6 @@ static NOINLINE int finish_fully(pthread_mutex_t *mutex, stack_id stack, uint32_
 	return 0;
 }
 
-/* The next five are for programs with more locks or orders than the first look knows. */
-
 static NOINLINE int finish_exposed(pthread_mutex_t *mutex, stack_id stack, uint32_t manner)
 {
 	struct claim claim = claim_of(mutex, mutex_kind(mutex), stack, manner);
@@ -125,6 +123,7 @@ static NOINLINE int finish_new_edge(pthread_mutex_t *mutex, stack_id stack, node
 	return finish_ordered(self, mutex, claim);
 }
 
+/* For an order that the first look does not know. */
 static NOINLINE int finish_by_tables(pthread_mutex_t *mutex, stack_id stack, uint32_t manner)
 {
 	struct thread *self = gate.self;
@@ -195,7 +194,7 @@ static NOINLINE int lock_profiled(pthread_mutex_t *mutex, uint32_t manner, uintp
 		return lock_slowly(mutex, manner, pc, sp, fp);
 	}
 	if (!*mutex_mark(mutex) ||
-	    !fast_acquired(self, claim_of(mutex, kind, known->stack, manner)))
+	    !fast_acquired(self, claim_of(mutex, kind, known->stack, manner & CLAIM_TRY)))
 		return finish_fully(mutex, known->stack, manner);
 	profile_acquired(self, self->held.top - 1);
 	gate_leave();
@@ -218,8 +217,8 @@ static NOINLINE int lock_any_kind(pthread_mutex_t *mutex, uint32_t manner, uintp
 				  uintptr_t sp, uintptr_t fp)
 {
 	int kind = mutex_kind(mutex);
-	if (UNLIKELY(!mutex_is_ordinary(kind) || gate.bits))
-		return lock_profiled(mutex, manner, pc, sp, fp);
+	if (UNLIKELY(!mutex_is_ordinary(kind)))
+		return lock_slowly(mutex, manner, pc, sp, fp);
 	if (is_recursive(kind) && is_owner(gate.self, mutex) && mutex->__data.__count < INT32_MAX) {
 		mutex->__data.__count++;
 		return 0;
@@ -233,7 +232,9 @@ INLINE int lock_quickly(pthread_mutex_t *mutex, uint32_t manner, struct caller c
 	 * in the next line, and is read only after the atomic. */
 	prefetch_to_write(mutex);
 	__builtin_prefetch((const char *)(mutex + 1) - 1);
-	if (UNLIKELY(!mutex_is_normal(mutex_kind(mutex)) || gate.bits))
+	if (UNLIKELY(gate.bits))
+		return lock_profiled(mutex, manner, caller.pc, caller.sp, caller.fp);
+	if (UNLIKELY(!mutex_is_normal(mutex_kind(mutex))))
 		return lock_any_kind(mutex, manner, caller.pc, caller.sp, caller.fp);
 	return lock_ordinary(mutex, PTHREAD_MUTEX_NORMAL, manner, caller);
 }
@@ -304,8 +305,8 @@ static NOINLINE int unlock_any_kind(pthread_mutex_t *mutex, uintptr_t pc, uintpt
 {
 	int kind = mutex_kind(mutex);
 	struct thread *self = gate.self;
-	if (UNLIKELY(!mutex_is_ordinary(kind) || gate.bits || !is_owner(self, mutex)))
-		return unlock_profiled(mutex, pc, sp, fp);
+	if (UNLIKELY(!mutex_is_ordinary(kind) || !is_owner(self, mutex)))
+		return unlock_slowly(mutex, pc, sp, fp);
 	if (is_recursive(kind) && mutex->__data.__count > 1) {
 		mutex->__data.__count--;
 		return 0;
@@ -324,6 +325,7 @@ EXPORT int pthread_mutex_unlock(pthread_mutex_t *mutex)
 			return unlock_newest(self, newest, mutex, PTHREAD_MUTEX_NORMAL);
 	}
 	struct caller caller = CALLER;
-	return unlock_any_kind(mutex, caller.pc, caller.sp, caller.fp);
+	return gate.bits ? unlock_profiled(mutex, caller.pc, caller.sp, caller.fp)
+			 : unlock_any_kind(mutex, caller.pc, caller.sp, caller.fp);
 }
 OLD_NAME(pthread_mutex_unlock);

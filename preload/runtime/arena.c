@@ -5,13 +5,8 @@
 
 /* Sizes are rounded up to powers of two. From LARGE on, memory is mapped by itself and its pages
  * go back to the kernel when it is free. */
-enum {
-	SMALLEST = 16,
-	LARGE = 64 * 1024,
-	BLOCK = 128 * 1024,
-	CACHE_LINE = 64,
-	SMALLEST_PAGE = 4096
-};
+enum { SMALLEST = 16, LARGE = 64 * 1024, BLOCK = 128 * 1024 };
+enum { CACHE_LINE = 64, SMALLEST_PAGE = 4096 };
 #define HUGE_PAGE ((size_t)2 << 20)
 
 static struct {
