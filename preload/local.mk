@@ -47,6 +47,7 @@ PRELOAD_FILES = \
 	preload/check/cycle_search.c preload/check/cycle_search.h \
 	preload/check/deadlock.c preload/check/deadlock.h \
 	preload/check/exit.c preload/check/exit.h \
+	preload/check/fan.c preload/check/fan.h \
 	preload/check/fork.c preload/check/fork.h \
 	preload/check/in_edges.c preload/check/in_edges.h \
 	preload/check/inversion.c preload/check/inversion.h \

@@ -2,12 +2,12 @@
 
 #include <string.h>
 
-enum { FIRST_BITS = 2, SMALLEST_HEAD_BITS = 4 };
+enum { FIRST_BITS = 2 };
 
 /* These two give the slot that holds `from`, or else the one that would. */
 INLINE struct in_edge *slot_in_table(const struct vertex *vertex, uint32_t from)
 {
-	struct in_edge *slots = vertex->table->slots;
+	struct in_edge *slots = vertex->table;
 	uint32_t at = in_edge_home(from, vertex->in_bits), mask = (1U << vertex->in_bits) - 1;
 	while (slots[at].from && slots[at].from != from)
 		at = (at + 1) & mask;
@@ -20,20 +20,11 @@ static struct in_edge *slot_in_place(struct vertex *vertex, uint32_t from)
 	return &few[few[1].from == from || (few[0].from && few[0].from != from)];
 }
 
-INLINE void set_plain_bit(struct vertex *vertex, uint32_t from, bool plain)
-{
-	if (!in_table_has_bit(vertex->head_bits, from))
-		return;
-	uint8_t *byte = &vertex->table->plain[from / 8];
-	*byte = (uint8_t)((*byte & ~(1U << from % 8)) | (unsigned)plain << from % 8);
-}
-
 INLINE void set_in_table(struct vertex *vertex, struct in_edge edge)
 {
 	struct in_edge *slot = slot_in_table(vertex, edge.from);
 	vertex->in_count += !slot->from;
 	*slot = edge;
-	set_plain_bit(vertex, edge.from, edge.edge & IN_EDGE_PLAIN);
 }
 
 void in_edges_set(struct vertex *vertex, struct in_edge edge)
@@ -46,35 +37,18 @@ void in_edges_set(struct vertex *vertex, struct in_edge edge)
 
 void in_edges_free(struct vertex *vertex)
 {
-	if (vertex->in_bits) {
-		arena_give(vertex->table->slots, sizeof(struct in_edge) << vertex->in_bits);
-		arena_give(vertex->table, (size_t)1 << vertex->head_bits);
-	}
-	vertex->in_bits = vertex->head_bits = 0;
+	if (vertex->in_bits)
+		arena_give(vertex->table, sizeof(struct in_edge) << vertex->in_bits);
+	vertex->in_bits = 0;
 	memset(vertex->few, 0, sizeof vertex->few);
 }
 
-/* A bit for every vertex, as long as that takes no more than a byte for each slot. */
-static uint8_t head_bits_for(uint8_t in_bits, uint32_t vertex_end)
-{
-	uint8_t bits = SMALLEST_HEAD_BITS;
-	while (bits < in_bits && !in_table_has_bit(bits, vertex_end))
-		bits++;
-	return bits;
-}
-
-static NOINLINE bool grow(struct vertex *vertex, uint32_t vertex_end)
+static NOINLINE bool grow(struct vertex *vertex)
 {
 	struct vertex larger = {.in_bits = vertex->in_bits ? vertex->in_bits + 1 : FIRST_BITS};
-	larger.head_bits = head_bits_for(larger.in_bits, vertex_end);
-	larger.table = arena_take((size_t)1 << larger.head_bits);
+	larger.table = arena_take(sizeof(struct in_edge) << larger.in_bits);
 	if (!larger.table)
 		return false;
-	larger.table->slots = arena_take(sizeof(struct in_edge) << larger.in_bits);
-	if (!larger.table->slots) {
-		in_edges_free(&larger);
-		return false;
-	}
 	uint32_t count;
 	for (const struct in_edge *old = vertex_in_slots(vertex, &count); count > 0; count--, old++)
 		if (old->from)
@@ -83,15 +57,14 @@ static NOINLINE bool grow(struct vertex *vertex, uint32_t vertex_end)
 	vertex->table = larger.table;
 	vertex->in_count = larger.in_count;
 	vertex->in_bits = larger.in_bits;
-	vertex->head_bits = larger.head_bits;
 	return true;
 }
 
-bool in_edges_make_room(struct vertex *vertex, uint32_t vertex_end)
+bool in_edges_make_room(struct vertex *vertex)
 {
 	bool has_room = vertex->in_bits ? 4 * (vertex->in_count + 1) <= 3U << vertex->in_bits
 					: !vertex->few[0].from || !vertex->few[1].from;
-	return has_room || grow(vertex, vertex_end);
+	return has_room || grow(vertex);
 }
 
 void in_edges_remove(struct vertex *vertex, uint32_t from)
@@ -100,9 +73,8 @@ void in_edges_remove(struct vertex *vertex, uint32_t from)
 		*slot_in_place(vertex, from) = (struct in_edge){0};
 		return;
 	}
-	struct in_edge *slots = vertex->table->slots, *slot = slot_in_table(vertex, from);
+	struct in_edge *slots = vertex->table, *slot = slot_in_table(vertex, from);
 	*slot = (struct in_edge){0};
-	set_plain_bit(vertex, from, false);
 	/* The entries after it may have passed this slot on the way to theirs. */
 	uint32_t mask = (1U << vertex->in_bits) - 1;
 	for (uint32_t at = (uint32_t)(slot - slots); slots[at = (at + 1) & mask].from;) {

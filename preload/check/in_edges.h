@@ -3,9 +3,8 @@
 
 #include "preload/check/order_graph.h"
 
-/* For one more edge, in a graph whose vertices are below `vertex_end`. False if there is no memory.
- */
-bool in_edges_make_room(struct vertex *vertex, uint32_t vertex_end);
+/* For one more edge. False if there is no memory. */
+bool in_edges_make_room(struct vertex *vertex);
 /* Replaces the edge from the same vertex, or else there must be room. */
 void in_edges_set(struct vertex *vertex, struct in_edge edge);
 void in_edges_remove(struct vertex *vertex, uint32_t from);

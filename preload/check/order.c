@@ -165,7 +165,7 @@ static NOINLINE bool add_edges(struct thread *self, const struct claim *wanted)
 	return true;
 }
 
-static bool is_still_node_of(node_id id, const struct claim *claim)
+static bool is_node_of_claim(node_id id, const struct claim *claim)
 {
 	return node_get(id)->address == claim->lock.address &&
 	       node_get(id)->vertex.key == claim->lock.key;
@@ -174,22 +174,20 @@ static bool is_still_node_of(node_id id, const struct claim *claim)
 bool order_add_single_edge(struct thread *self, const struct claim *wanted, node_id from,
 			   node_id to)
 {
-	if (is_unordered(from, true) || is_unordered(to, false))
-		return true;
-	order_graph_prefetch(&lock_graph, from, to);
 	const struct claim *held = &self->held.base->claim;
+	order_graph_prefetch(&lock_graph, from, to);
 	struct sources sources;
 	sources.claims[0] = held;
 	sources.count = 1;
 	sources.innermost_unused = NULL;
-	if (!state_lock())
+	if (is_unordered(from, true) || is_unordered(to, false) || !state_lock())
 		return false;
 	/* They were found without the lock. */
-	bool current = is_still_node_of(from, held) && is_still_node_of(to, wanted);
+	bool current = is_node_of_claim(from, held) && is_node_of_claim(to, wanted);
 	if (current)
 		link_nodes(&(struct adding){self, &sources, wanted, false}, held, from, to);
 	state_unlock();
-	return current || add_edges(self, wanted);
+	return current;
 }
 
 bool order_check(struct thread *self, const struct claim *claim)

@@ -8,7 +8,8 @@
 /* The thread takes, or is about to wait for, a lock that it does not hold and whose key is known.
  * True if the order needs no check another time. */
 bool order_check(struct thread *self, const struct claim *claim);
-/* The same for an exclusive claim with no time-out, whose edge fast_single_edge found lacking. */
+/* A short cut for an exclusive claim with no time-out, whose single edge was found lacking. False
+ * if order_check must see it after all. */
 bool order_add_single_edge(struct thread *self, const struct claim *wanted, node_id from,
 			   node_id to);
 /* Marks a mutex that the thread has taken for the first time ever, with its one edge if it can: see

@@ -1,11 +1,9 @@
 #include "preload/check/order_graph.h"
 
+#include "preload/check/fan.h"
 #include "preload/check/in_edges.h"
 
 #include <string.h>
-
-enum { SAFER_FLAGS = ORDERING_PASSES_READERS | ORDERING_TIMED };
-enum { MODE_FLAGS = SAFER_FLAGS | ORDERING_HELD_TO_READ };
 
 static void begin_change(struct vertex *vertex)
 {
@@ -30,7 +28,7 @@ static gate_word shared_part(gate_word gate, const struct ordering *ordering)
 static bool covers(const struct ordering *known, const struct ordering *fresh)
 {
 	if ((known->flags ^ fresh->flags) & ORDERING_HELD_TO_READ ||
-	    known->flags & ~fresh->flags & SAFER_FLAGS)
+	    known->flags & ~fresh->flags & ORDERING_SAFER)
 		return false;
 	for (unsigned i = 0; i < known->gate_count; i++) {
 		gate_word gate = LOAD(known->gates[i]);
@@ -97,11 +95,15 @@ void order_graph_clear_vertex(struct order_graph *graph, uint32_t id)
 		free_edge(graph, vertex->first_out);
 		end_change(to);
 	}
+	fan_clear(graph, id);
 	begin_change(vertex);
 	uint32_t count;
-	for (const struct in_edge *in = vertex_in_slots(vertex, &count); count > 0; count--, in++)
+	for (const struct in_edge *in = vertex_in_slots(vertex, &count); count > 0; count--, in++) {
 		if (in->from)
 			free_edge(graph, in->edge & ~IN_EDGE_PLAIN);
+		if (in->edge & IN_EDGE_PLAIN)
+			fan_remove(graph, in->from, id);
+	}
 	in_edges_free(vertex);
 	end_change(vertex);
 }
@@ -161,8 +163,7 @@ static uint32_t add_edge(struct order_graph *graph, uint32_t from, uint32_t to,
 	if (!id)
 		return 0;
 	struct edge *edge = edge_get(graph, id);
-	if (!order_graph_rerank(graph, from, to) ||
-	    !in_edges_make_room(target, graph->vertices.end)) {
+	if (!order_graph_rerank(graph, from, to) || !in_edges_make_room(target)) {
 		free_gates(&edge->ordering);
 		pool_give(&graph->edges, id, sizeof *edge);
 		return 0;
@@ -199,7 +200,7 @@ static uint32_t add_ordering(struct order_graph *graph, uint32_t first,
 	struct edge *head = edge_get(graph, first);
 	for (uint32_t id = first; id && !replaced; id = edge_get(graph, id)->ordering.next) {
 		const struct ordering *known = &edge_get(graph, id)->ordering;
-		alike += !((known->flags ^ fresh->flags) & MODE_FLAGS);
+		alike += !((known->flags ^ fresh->flags) & ORDERING_MODE);
 		if (covers(fresh, known) || alike == ORDERINGS_MOST)
 			replaced = id;
 	}
@@ -225,11 +226,13 @@ uint32_t order_graph_add(struct order_graph *graph, uint32_t from, uint32_t to,
 		first ? add_ordering(graph, first, ordering) : add_edge(graph, from, to, ordering);
 	if (id) {
 		const struct ordering *kept = &edge_get(graph, id)->ordering;
-		bool plain = !(kept->flags & MODE_FLAGS) && !kept->gate_count;
-		if (plain || !first)
-			in_edges_set(target,
-				     (struct in_edge){from, (first ? first : id) |
-								    (plain ? IN_EDGE_PLAIN : 0)});
+		struct in_edge in = {from, first ? first : id};
+		if (ordering_is_plain(kept)) {
+			in.edge |= IN_EDGE_PLAIN;
+			fan_add(graph, from, to);
+		}
+		if (in.edge != first)
+			in_edges_set(target, in);
 		if (!ordering_has_gate_hash(kept, target->common_gate))
 			target->common_gate = 0;
 	}

@@ -21,6 +21,8 @@ enum ordering_flags {
 	ORDERING_DEEP = 8,    /* more locks were held than its gates tell */
 	ORDERING_BLAMED = 16, /* it closed a cycle that was reported */
 	ORDERING_READS = 32,  /* the wanted lock is read; for reports only */
+	ORDERING_SAFER = ORDERING_PASSES_READERS | ORDERING_TIMED,
+	ORDERING_MODE = ORDERING_SAFER | ORDERING_HELD_TO_READ,
 };
 
 /* A gate is the key of another held lock, with the lowest bit set if it was held exclusively. */
@@ -39,6 +41,13 @@ struct ordering {
 	gate_word *gates;
 };
 
+/* As unsafe as an ordering under an exclusive hold can be. An edge is plain if one of its orderings
+ * is. */
+INLINE bool ordering_is_plain(const struct ordering *ordering)
+{
+	return !(ordering->flags & ORDERING_MODE) && !ordering->gate_count;
+}
+
 /* The first record of an edge is the one in the lists; the rest hang from its `ordering.next`. */
 struct edge {
 	uint32_t from, to;
@@ -46,24 +55,11 @@ struct edge {
 	struct ordering ordering;
 };
 
-/* The top bit of `edge` says that one of its orderings is as unsafe as an exclusive hold can be. */
+/* The top bit of `edge` says that it is plain. */
 struct in_edge {
 	uint32_t from, edge;
 };
 #define IN_EDGE_PLAIN (UINT32_C(1) << 31)
-
-/* The edges that lead to a vertex with more than two. Beside the hash table is a bit for each of
- * the lowest vertex numbers, set if the edge from it is plain: in a dense graph those bits stay in
- * the cache, and the table does not. */
-struct in_table {
-	struct in_edge *slots;
-	uint8_t plain[];
-};
-
-INLINE bool in_table_has_bit(unsigned head_bits, uint32_t from)
-{
-	return from / 8 + sizeof(struct in_table) < (size_t)1 << head_bits;
-}
 
 struct vertex {
 	uint32_t first_out;
@@ -74,14 +70,13 @@ struct vertex {
 	union {
 		struct in_edge few[2];
 		struct {
-			struct in_table *table;
+			struct in_edge *table;
 			uint32_t in_count;
 		};
 	};
 	uint32_t common_gate; /* hash of an exclusive gate of all orderings that lead here, or 0 */
 	uint16_t sequence;    /* odd while the edges that lead here change */
 	uint8_t in_bits;
-	uint8_t head_bits; /* the in_table has 1 << head_bits bytes; 0 if there is none */
 };
 
 /* A vertex that a search has reached. Its `visit` is its index in the graph's `visits`. */
@@ -94,7 +89,7 @@ struct order_graph {
 	int64_t raised, lowered; /* how many ranks have been given out beyond each end */
 	struct vector visits, sorted, ranks, path, cycle;
 	struct map gates;
-	struct pool vertices, edges;
+	struct pool vertices, edges, fans; /* fans run parallel to vertices */
 };
 
 INLINE struct vertex *vertex_get(const struct order_graph *graph, uint32_t id)
@@ -138,9 +133,8 @@ INLINE uint32_t vertex_in_edge(const struct vertex *to, uint32_t from, uint16_t 
 		return LOAD(to->few[0].from) == from   ? LOAD(to->few[0].edge)
 		       : LOAD(to->few[1].from) == from ? LOAD(to->few[1].edge)
 						       : 0;
-	const struct in_table *table = LOAD(to->table);
-	const struct in_edge *slots = vertex_unchanged(to, sequence) ? LOAD(table->slots) : NULL;
-	return slots && vertex_unchanged(to, sequence) ? in_edge_search(slots, bits, from) : 0;
+	const struct in_edge *table = LOAD(to->table);
+	return vertex_unchanged(to, sequence) ? in_edge_search(table, bits, from) : 0;
 }
 
 /* For the writer: the first record of the edge, or 0. */
@@ -155,26 +149,18 @@ INLINE bool order_graph_has_plain(const struct order_graph *graph, uint32_t from
 {
 	const struct vertex *vertex = vertex_get(graph, to);
 	uint16_t sequence = __atomic_load_n(&vertex->sequence, __ATOMIC_ACQUIRE);
-	unsigned head_bits = LOAD(vertex->head_bits);
-	const struct in_table *table = LOAD(vertex->table);
-	if (sequence & 1 || !vertex_unchanged(vertex, sequence))
-		return false;
-	bool plain = in_table_has_bit(head_bits, from)
-			     ? LOAD(table->plain[from / 8]) >> from % 8 & 1
-			     : vertex_in_edge(vertex, from, sequence) >= IN_EDGE_PLAIN;
-	return plain && vertex_unchanged(vertex, sequence);
+	return !(sequence & 1) && vertex_in_edge(vertex, from, sequence) >= IN_EDGE_PLAIN &&
+	       vertex_unchanged(vertex, sequence);
 }
 
 /* Starts fetching what adding the edge will write. Needs no lock: a stale address does no harm. */
 INLINE void order_graph_prefetch(const struct order_graph *graph, uint32_t from, uint32_t to)
 {
 	const struct vertex *target = vertex_get(graph, to);
-	uint16_t sequence = __atomic_load_n(&target->sequence, __ATOMIC_ACQUIRE);
 	unsigned bits = LOAD(target->in_bits);
-	const struct in_table *table = LOAD(target->table);
-	if (bits && !(sequence & 1) && vertex_unchanged(target, sequence))
+	if (bits)
 		__builtin_prefetch(
-			(const void *)((uintptr_t)LOAD(table->slots) +
+			(const void *)((uintptr_t)LOAD(target->table) +
 				       in_edge_home(from, bits) * sizeof(struct in_edge)));
 	uint32_t first_out = LOAD(vertex_get(graph, from)->first_out);
 	if (pool_has(&graph->edges, first_out))
@@ -200,7 +186,7 @@ uint32_t order_graph_add(struct order_graph *graph, uint32_t from, uint32_t to,
 INLINE struct in_edge *vertex_in_slots(struct vertex *vertex, uint32_t *count)
 {
 	*count = vertex->in_bits ? 1U << vertex->in_bits : COUNT_OF(vertex->few);
-	return vertex->in_bits ? vertex->table->slots : vertex->few;
+	return vertex->in_bits ? vertex->table : vertex->few;
 }
 
 struct visit *order_graph_visited(const struct order_graph *graph, uint32_t id);

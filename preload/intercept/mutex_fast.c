@@ -101,6 +101,14 @@ INLINE void note_in_memo(pthread_mutex_t *mutex, uint64_t order)
 	*memo = memo_with_order(*memo, order);
 }
 
+INLINE void note_edge_in_memo(pthread_mutex_t *mutex, uint64_t order, node_id from, node_id to)
+{
+	if (fan_ask(&lock_graph, from, to) == FAN_HAS_IT)
+		mutex_mark(mutex)[1] = memo_with_node(mutex, to);
+	else
+		note_in_memo(mutex, order);
+}
+
 static NOINLINE int finish_any_order(pthread_mutex_t *mutex, stack_id stack, uint32_t manner)
 {
 	struct thread *self = gate.self;
@@ -118,12 +126,13 @@ static NOINLINE int finish_new_edge(pthread_mutex_t *mutex, stack_id stack, node
 {
 	struct thread *self = gate.self;
 	struct claim claim = claim_of(mutex, mutex_kind(mutex), stack, 0);
-	if (order_add_single_edge(self, &claim, from, to))
-		note_in_memo(mutex, order_hash(self->held.chain, claim.lock.key, 0));
+	if (!order_add_single_edge(self, &claim, from, to))
+		return finish_any_order(mutex, stack, 0);
+	if (memo_node(&claim.lock) != to)
+		note_edge_in_memo(mutex, order_hash(self->held.chain, claim.lock.key, 0), from, to);
 	return finish_ordered(self, mutex, claim);
 }
 
-/* For an order that the first look does not know. */
 static NOINLINE int finish_by_tables(pthread_mutex_t *mutex, stack_id stack, uint32_t manner)
 {
 	struct thread *self = gate.self;
@@ -139,9 +148,19 @@ static NOINLINE int finish_by_tables(pthread_mutex_t *mutex, stack_id stack, uin
 		return finish_new_edge(mutex, stack, edge.from, edge.to);
 	uint64_t order = order_hash(self->held.chain, claim.lock.key, 0);
 	if (edge.is == SINGLE_EDGE_IN_GRAPH)
-		note_in_memo(mutex, order);
+		note_edge_in_memo(mutex, order, edge.from, edge.to);
 	known_orders_add(&self->known_orders, order);
 	return finish_ordered(self, mutex, claim);
+}
+
+static NOINLINE int finish_by_fan(pthread_mutex_t *mutex, stack_id stack, node_id to)
+{
+	struct thread *self = gate.self;
+	struct single_edge edge = fast_edge_in_fan(self, to);
+	if (LIKELY(edge.is == SINGLE_EDGE_IN_GRAPH))
+		return finish_ordered(self, mutex, claim_of(mutex, mutex_kind(mutex), stack, 0));
+	return edge.is == SINGLE_EDGE_LACKING ? finish_new_edge(mutex, stack, edge.from, to)
+					      : finish_by_tables(mutex, stack, 0);
 }
 
 INLINE int finish(struct thread *self, pthread_mutex_t *mutex, int kind, stack_id stack,
@@ -151,9 +170,10 @@ INLINE int finish(struct thread *self, pthread_mutex_t *mutex, int kind, stack_i
 	if (UNLIKELY(!mark))
 		return finish_fully(mutex, stack, manner);
 	struct claim claim = claim_marked(mutex, kind, mark, stack, manner);
-	if (UNLIKELY(!fast_order_repeats(self, &claim)))
-		return finish_by_tables(mutex, stack, manner);
-	return finish_ordered(self, mutex, claim);
+	if (LIKELY(fast_order_repeats(self, &claim)))
+		return finish_ordered(self, mutex, claim);
+	node_id node = manner ? 0 : memo_node(&claim.lock);
+	return node ? finish_by_fan(mutex, stack, node) : finish_by_tables(mutex, stack, manner);
 }
 
 /* A signal that was held back meanwhile runs when this leaves the checker. */

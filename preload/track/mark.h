@@ -11,9 +11,11 @@
  *   mark = (random 23 | held stack 20 | own stack 20 | 1) * MARK_SCRAMBLER
  *   memo = 0 | (node 23 | its life 20 | thread 20) XOR hash of the address; 0 if no edge
  *
- * Once it has a node, that edge is in the graph. Its holders then note in the memo the last two
- * orders that they had to look up, which spares a table of many locks the graph's cache misses.
+ * Once it has a node, that edge is in the graph. A holder that has had to look up an order there
+ * then writes in the memo what spares the next one the graph's cache misses: the node, if the edge
+ * is in a fan, and otherwise the last two such orders.
  *
+ *   memo = 0 | (own node 23 | MARK_FIELD, which is no life, 20 | 0) XOR hash of the address
  *   memo = 1 | newer order's tag 31 | 1 | older order's tag 31 */
 #pragma once
 
@@ -60,6 +62,21 @@ INLINE uint64_t mark_first_tag(const struct lock *lock)
 	return (lock->memo ^ mark_address_hash(lock->address)) >> MARK_FIELD_BITS;
 }
 
+/* 0 if the node does not fit. */
+INLINE uint64_t memo_with_node(const volatile void *address, uint32_t node)
+{
+	return node >> MARK_NODE_BITS
+		       ? 0
+		       : mark_tag(node, MARK_FIELD) << MARK_FIELD_BITS ^ mark_address_hash(address);
+}
+
+/* The lock's own node, or 0 if the memo does not name it. */
+INLINE uint32_t memo_node(const struct lock *lock)
+{
+	uint64_t word = lock->memo ^ mark_address_hash(lock->address);
+	return word << 24 == (uint64_t)MARK_FIELD << 44 ? (uint32_t)(word >> 40) : 0;
+}
+
 INLINE bool memo_holds_orders(uint64_t memo)
 {
 	return memo >> 63;
@@ -99,7 +116,7 @@ INLINE bool mark_with_edge(uint64_t words[2], const volatile void *address, uint
 /* The node is 0 if there is no edge. The caller checks that the node still has that life. */
 INLINE struct first_edge mark_first_edge(const struct lock *lock)
 {
-	bool has_edge = lock->memo && !memo_holds_orders(lock->memo);
+	bool has_edge = lock->memo && !memo_holds_orders(lock->memo) && !memo_node(lock);
 	uint64_t word = has_edge ? lock->memo ^ mark_address_hash(lock->address) : 0;
 	uint64_t stacks = mark_key(lock->key, lock->address) * MARK_UNSCRAMBLER;
 	return (struct first_edge){.node = (uint32_t)(word >> 40),

@@ -1,5 +1,6 @@
 /* More locks and orders than a thread remembers. Each order is taken again and again from one
- * stack, so that it is judged by the lock's memo, the thread's table and the graph in turn. */
+ * stack, so that it is judged by the lock's memo, the thread's table, a fan and the graph in turn.
+ */
 #include "tests/scenarios/harness/scenario.h"
 
 #include <string.h>
@@ -47,6 +48,27 @@ SCENARIO(remade_row_has_no_owners, SILENT)
 	visit_rows(0, 2);
 	memset(&rows[1234], 0, sizeof rows[1234]);
 	nest(&rows[1234], &owners[1]);
+}
+
+/* The new row gets the old one's node, but not its place in the third owner's fan. */
+static void remake_a_row(void)
+{
+	visit_rows(0, 3);
+	OK(pthread_mutex_destroy(&rows[1234]));
+	OK(pthread_mutex_init(&rows[1234], NULL));
+	visit_rows(0, 2);
+	nest(&rows[1234], &owners[2]);
+}
+
+SCENARIO(remade_row_has_only_its_new_owners, SILENT)
+{
+	remake_a_row();
+}
+
+SCENARIO(remade_row_meets_its_old_owner, WARNING("order-inversion"))
+{
+	remake_a_row();
+	visit_rows(2, 1);
 }
 
 static void invert_under_the_gate(void)

@@ -1,8 +1,8 @@
 # The library's plain parts, linked into an ordinary program so that sanitizers can watch them.
 UNIT_SUBJECTS = \
 	core/kernel.c \
-	preload/check/cycle_search.c preload/check/in_edges.c preload/check/order_graph.c \
-	preload/check/order_ranks.c preload/check/wait_graph.c \
+	preload/check/cycle_search.c preload/check/fan.c preload/check/in_edges.c \
+	preload/check/order_graph.c preload/check/order_ranks.c preload/check/wait_graph.c \
 	preload/runtime/arena.c preload/runtime/buffer.c preload/runtime/map.c \
 	preload/runtime/options.c preload/runtime/system.c \
 	preload/track/cfi.c preload/track/held.c preload/track/known_orders.c \

@@ -65,3 +65,17 @@ Test(mark, a_memo_keeps_the_last_two_orders_and_is_no_edge)
 			  mark_first_tag(&lock) != mark_tag(7, 1));
 	}
 }
+
+Test(mark, a_memo_names_the_node_at_its_own_address_only)
+{
+	uint64_t random = 0, words[2];
+	cr_assert(mark_with_edge(words, places, &random, (struct first_edge){7, 1, 2, 3, 4}));
+	struct lock lock = marked(words, places), copy = marked(words, places + 40);
+	cr_assert_eq(memo_node(&lock), 0);
+	lock.memo = copy.memo = memo_with_node(places, 7);
+	cr_assert(memo_node(&lock) == 7 && memo_node(&copy) == 0);
+	cr_assert(mark_first_edge(&lock).node == 0 && mark_first_tag(&lock) != mark_tag(7, 0));
+	lock.memo = memo_with_order(lock.memo, mix_bits(1));
+	cr_assert_eq(memo_node(&lock), 0);
+	cr_assert_eq(memo_with_node(places, 1 << MARK_NODE_BITS), 0);
+}

@@ -1,5 +1,6 @@
 /* The order graph against a model that keeps every ordering ever added and tries every path. */
 #include "preload/check/cycle_search.h"
+#include "preload/check/fan.h"
 #include "tests/unit/unit.h"
 
 #include <pthread.h>
@@ -204,6 +205,56 @@ Test(order_graph, a_large_graph_without_cycles_keeps_its_ranks_and_its_edges)
 				cr_assert_fail("edge %u to %u", from, to);
 }
 
+static uint32_t fan_answers(uint32_t from, const bool *model, enum fan_answer answer)
+{
+	uint32_t count = 0;
+	for (uint32_t to = 1; to <= lock_count; to++) {
+		enum fan_answer given = fan_ask(&graph, from, to);
+		if (given == (model[to] ? FAN_LACKS_IT : FAN_HAS_IT))
+			cr_assert_fail("edge %u to %u", from, to);
+		count += given == answer;
+	}
+	return count;
+}
+
+Test(order_graph, a_fan_follows_the_plain_edges_as_they_come_and_go)
+{
+	static bool model[LOCKS_MOST + 1];
+	seed_random(8);
+	make_locks(LOCKS_MOST);
+	for (int step = 0; step < 6000; step++) {
+		uint32_t to = 2 + random_below(LOCKS_MOST - 1), choice = random_below(4);
+		struct ordering ordering = {.flags = choice == 1 ? ORDERING_TIMED : 0};
+		if (choice == 0)
+			order_graph_clear_vertex(&graph, to);
+		else
+			order_graph_add(&graph, 1, to, &ordering);
+		model[to] = choice == 1 ? model[to] : choice != 0;
+		if (step % 50 == 0)
+			fan_answers(1, model, FAN_HAS_IT);
+	}
+	cr_assert_eq(fan_answers(1, model, FAN_DOES_NOT_KNOW), 0);
+	for (uint32_t to = 5; to <= LOCKS_MOST; to++) {
+		order_graph_clear_vertex(&graph, to);
+		model[to] = false;
+	}
+	cr_assert_eq(fan_answers(1, model, FAN_DOES_NOT_KNOW), LOCKS_MOST);
+}
+
+Test(order_graph, a_fan_grows_with_the_graph_and_ends_with_its_vertex)
+{
+	static bool model[LOCKS_MOST + 1], none[LOCKS_MOST + 1];
+	make_locks(1);
+	while (lock_count < LOCKS_MOST) {
+		lock_count = pool_take(&graph.vertices, VERTEX_SIZE);
+		order_graph_init_vertex(&graph, lock_count, 1000 + lock_count);
+		model[lock_count] = order_graph_add(&graph, 1, lock_count, &(struct ordering){0});
+	}
+	cr_assert_eq(fan_answers(1, model, FAN_HAS_IT), LOCKS_MOST - 1);
+	order_graph_clear_vertex(&graph, 1);
+	cr_assert_eq(fan_answers(1, none, FAN_DOES_NOT_KNOW), LOCKS_MOST);
+}
+
 Test(order_graph, a_ring_of_any_length_is_within_the_bound)
 {
 	make_locks(LOCKS_MOST);
@@ -270,4 +321,30 @@ Test(order_graph, a_reader_beside_the_writer_sees_no_edge_that_never_was)
 	writer_is_done = true;
 	pthread_join(reader, NULL);
 	cr_assert_eq(phantoms, 0);
+}
+
+/* Edges from lock 2 only ever go to even locks, though its bits reuse the memory of lock 1's. */
+static void *count_phantom_bits(void *count)
+{
+	for (uint32_t to = 3; !writer_is_done; to = to + 2 < 200 ? to + 2 : 3)
+		*(unsigned *)count += fan_ask(&graph, 2, to) == FAN_HAS_IT;
+	return NULL;
+}
+
+Test(order_graph, a_reader_beside_the_writer_sees_no_bit_of_another_fan)
+{
+	pthread_t reader;
+	unsigned phantoms = 0, fans = 0;
+	make_locks(200);
+	cr_assert_eq(pthread_create(&reader, NULL, count_phantom_bits, &phantoms), 0);
+	for (uint32_t round = 0; round < 4000; round++) {
+		uint32_t from = 1 + round % 2;
+		for (uint32_t to = from + 2; to < 100; to += 2)
+			order_graph_add(&graph, from, to, &(struct ordering){0});
+		fans += fan_ask(&graph, from, from + 2) == FAN_HAS_IT;
+		order_graph_clear_vertex(&graph, from);
+	}
+	writer_is_done = true;
+	pthread_join(reader, NULL);
+	cr_assert(phantoms == 0 && fans == 4000, "%u phantoms, %u fans", phantoms, fans);
 }

@@ -1,0 +1,44 @@
+/* A vertex with plain edges to many of the others has a fan: a bit for each vertex, set if the edge
+ * to it is plain. Those bits stay in the cache where the vertices and their tables do not.
+ *
+ * As with the order graph, one thread at a time may change fans, and fan_ask may run beside it. */
+#pragma once
+
+#include "preload/check/order_graph.h"
+
+struct fan {
+	uint8_t *bits;
+	uint32_t edge_count; /* of plain edges, with or without bits */
+	uint16_t sequence;   /* odd while `bits` is replaced */
+	uint8_t size_log;    /* there are 1 << size_log bits, or none if it is 0 */
+};
+
+INLINE bool fan_unchanged(const struct fan *fan, uint16_t sequence)
+{
+	atomic_thread_fence(memory_order_acquire);
+	return LOAD(fan->sequence) == sequence;
+}
+
+enum fan_answer { FAN_DOES_NOT_KNOW, FAN_LACKS_IT, FAN_HAS_IT };
+
+/* `to` is not 0. */
+INLINE enum fan_answer fan_ask(const struct order_graph *graph, uint32_t from, uint32_t to)
+{
+	if (!LOAD(graph->fans.chunks[from >> POOL_CHUNK_BITS]))
+		return FAN_DOES_NOT_KNOW;
+	const struct fan *fan = pool_at(&graph->fans, from, sizeof *fan);
+	uint16_t sequence = __atomic_load_n(&fan->sequence, __ATOMIC_ACQUIRE);
+	const uint8_t *bits = LOAD(fan->bits);
+	if (sequence & 1 || to >> LOAD(fan->size_log) || !fan_unchanged(fan, sequence))
+		return FAN_DOES_NOT_KNOW;
+	bool plain = LOAD(bits[to / 8]) >> to % 8 & 1;
+	if (!fan_unchanged(fan, sequence))
+		return FAN_DOES_NOT_KNOW;
+	return plain ? FAN_HAS_IT : FAN_LACKS_IT;
+}
+
+/* The edge has become plain, or a plain one has been removed. */
+void fan_add(struct order_graph *graph, uint32_t from, uint32_t to);
+void fan_remove(struct order_graph *graph, uint32_t from, uint32_t to);
+/* All edges from the vertex have been removed. */
+void fan_clear(struct order_graph *graph, uint32_t from);
