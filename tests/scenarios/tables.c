@@ -3,6 +3,7 @@
  */
 #include "tests/scenarios/harness/scenario.h"
 
+#include <stdlib.h>
 #include <string.h>
 
 enum { OWNERS = 5, ROWS = 20000, PASSES = 3, SIDE = 300 };
@@ -132,4 +133,58 @@ SCENARIO(every_pair_and_a_reversed_one, WARNING("order-inversion"), SHOWS("betwe
 	visit_pairs(200 * SIDE + 100);
 	nest(&rows[SIDE + 100], &rows[200]);
 	visit_pairs(0);
+}
+
+/* A seeded history, of which this model knows which orders stand. */
+enum { FEW_ROWS = 600, STEPS = 200000, PROBES = 20 };
+static bool was_nested[OWNERS][FEW_ROWS];
+static size_t chosen_owner, chosen_row;
+
+static void choose(void)
+{
+	static unsigned seed = 1;
+	chosen_owner = (size_t)rand_r(&seed) % OWNERS;
+	chosen_row = (size_t)rand_r(&seed) % FEW_ROWS;
+}
+
+static void remake(pthread_mutex_t *mutex, bool destroys)
+{
+	if (destroys)
+		OK(pthread_mutex_destroy(mutex));
+	*mutex = (pthread_mutex_t)PTHREAD_MUTEX_INITIALIZER;
+}
+
+static void play_step(size_t step)
+{
+	choose();
+	if (step % 5003 == 0) {
+		remake(&owners[chosen_owner], step % 2);
+		memset(was_nested[chosen_owner], 0, sizeof *was_nested);
+	} else if (step % 7 == 0) {
+		remake(&rows[chosen_row], step % 2);
+		for (size_t owner = 0; owner < OWNERS; owner++)
+			was_nested[owner][chosen_row] = false;
+	} else {
+		nest(&owners[chosen_owner], &rows[chosen_row]);
+		was_nested[chosen_owner][chosen_row] = true;
+	}
+}
+
+static void reverse_the_chosen(void)
+{
+	nest(&rows[chosen_row], &owners[chosen_owner]);
+}
+
+/* Each reversal is in a child, so that it leaves no edge behind. Every other one closes a cycle. */
+SCENARIO(a_random_history_of_a_table, WARNINGS(10, "order-inversion"))
+{
+	for (int probe = 0; probe < PROBES; probe++) {
+		for (size_t step = 1; step <= STEPS / PROBES; step++)
+			play_step(step);
+		do
+			choose();
+		while (was_nested[chosen_owner][chosen_row] != probe % 2);
+		CHECK(reap(spawn_process(reverse_the_chosen)) == 0);
+		CHECK(findings_so_far() == (probe + 1) / 2);
+	}
 }
