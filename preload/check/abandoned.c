@@ -105,33 +105,46 @@ static void report(struct thread *self, stack_id taken, stack_id fork)
 		finding_title(finding, "deadlock on an ended thread's lock");
 }
 
+/* Where the holder took the lock, and the fork that left it behind; 0 for what is not known. */
+struct loss {
+	stack_id taken, fork;
+};
+
+/* False if the lock's holder may yet release it. */
+static bool find_loss(struct wait *wait, struct loss *loss)
+{
+	const struct node_notes *notes = notes_if_abandoned(wait);
+	*loss = notes ? (struct loss){notes->abandoned.stack, notes->abandoned_by_fork}
+		      : (struct loss){0, 0};
+	/* The holder lives on in the parent, and may share the lock. */
+	if (loss->fork)
+		return !wait_lock_is_shared(wait) || wait->sharing == SHARING_PRIVATE;
+	if (wait->claim.lock.traits & TRAIT_OWNERLESS || (!notes && !named_owner_is_gone(wait)))
+		return false;
+	if (!notes && !sharing_is_shared(wait->sharing))
+		loss->fork = fork_that_made_this_process();
+	return true;
+}
+
 bool abandoned_check(struct thread *self)
 {
 	struct wait *wait = &self->wait;
-	const struct lock *lock = &wait->claim.lock;
+	struct loss loss;
 	/* The first slices give a thread that is just ending the time to finish. */
 	if (wait->kind != WAIT_LOCK || !wait->slice || wait->looped ||
-	    lock_flags(lock) & (NODE_EXEMPT | NODE_HANDED_OFF))
+	    lock_flags(&wait->claim.lock) & (NODE_EXEMPT | NODE_HANDED_OFF) ||
+	    !find_loss(wait, &loss))
 		return false;
-	const struct node_notes *notes = notes_if_abandoned(wait);
-	stack_id fork = notes ? notes->abandoned_by_fork : 0;
-	if (fork ? wait_lock_is_shared(wait) && wait->sharing != SHARING_PRIVATE
-		 : lock->traits & TRAIT_OWNERLESS)
-		return false;
-	if (!notes && !named_owner_is_gone(wait))
-		return false;
-	if (!notes && !sharing_is_shared(wait->sharing))
-		fork = fork_that_made_this_process();
 	if (wait->claim.manner & CLAIM_TIMED) {
-		if (fork)
-			report(self, notes ? notes->abandoned.stack : 0, fork);
-		wait->looped = fork != 0;
+		if (loss.fork)
+			report(self, loss.taken, loss.fork);
+		wait->looped = loss.fork != 0;
 		return false;
 	}
-	report(self, notes ? notes->abandoned.stack : 0, fork);
+	report(self, loss.taken, loss.fork);
 	wait->reported = true;
 	/* glibc lets a thread unlock for one that has ended, and some programs do. */
-	wait->doom_awaited = !fork && !wait_lock_is_shared(wait);
+	wait->doom_awaited = !loss.fork && !wait_lock_is_shared(wait);
 	if (wait->doom_awaited)
 		standstill_doom_if_hopeless(self);
 	else
