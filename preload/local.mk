@@ -7,6 +7,7 @@ PRELOAD_FILES = \
 	preload/intercept/glibc.c preload/intercept/glibc.h \
 	preload/intercept/mutex.c preload/intercept/mutex.h \
 	preload/intercept/mutex_fast.c \
+	preload/intercept/mutex_taken.c preload/intercept/mutex_taken.h \
 	preload/intercept/once.c preload/intercept/once.h \
 	preload/intercept/plan9.c \
 	preload/intercept/process.c \
@@ -59,6 +60,7 @@ PRELOAD_FILES = \
 	preload/check/order_ranks.c \
 	preload/check/recursion.c preload/check/recursion.h \
 	preload/check/signal_safety.c preload/check/signal_safety.h \
+	preload/check/single_edge.h \
 	preload/check/sleep.c preload/check/sleep.h \
 	preload/check/standstill.c preload/check/standstill.h \
 	preload/check/wait_graph.c preload/check/wait_graph.h \

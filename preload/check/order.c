@@ -2,9 +2,9 @@
 
 #include "preload/check/classes.h"
 #include "preload/check/inversion.h"
+#include "preload/check/single_edge.h"
 #include "preload/runtime/start.h"
 #include "preload/runtime/state_lock.h"
-#include "preload/track/fast.h"
 #include "preload/track/profile.h"
 
 /* An acquisition makes an edge from every held lock, with the others as its gates. Under more than
@@ -197,7 +197,7 @@ bool order_check(struct thread *self, const struct claim *claim)
 		return true;
 	/* A try cannot wait, so it makes no edge. */
 	if (!(claim->manner & CLAIM_TRY)) {
-		struct single_edge edge = fast_single_edge(self, &claim->lock);
+		struct single_edge edge = single_edge_by_search(self, &claim->lock);
 		if (edge.is != SINGLE_EDGE_IN_MARK && edge.is != SINGLE_EDGE_IN_GRAPH &&
 		    !add_edges(self, claim))
 			return false;

@@ -4,11 +4,8 @@
  * Whatever is rare is in a function of its own that is reached by a jump, with the caller's
  * registers as separate arguments, so that the usual path saves no registers and stores no
  * structure. */
-#include "preload/check/order.h"
-#include "preload/check/signal_safety.h"
-#include "preload/intercept/mutex.h"
+#include "preload/intercept/mutex_taken.h"
 #include "preload/runtime/start.h"
-#include "preload/track/fast.h"
 #include "preload/track/profile.h"
 
 #include <sys/single_threaded.h>
@@ -55,127 +52,6 @@ INLINE bool give_up(pthread_mutex_t *mutex, int kind)
 	return false;
 }
 
-/* The key means nothing if the mark is 0. */
-INLINE struct claim claim_marked(pthread_mutex_t *mutex, int kind, uint64_t mark, stack_id stack,
-				 uint32_t manner)
-{
-	return (struct claim){{mutex, mark_key(mark, mutex), mutex_mark(mutex)[1], LOCK_MUTEX,
-			       mutex_type_traits(kind)},
-			      stack,
-			      manner};
-}
-
-INLINE struct claim claim_of(pthread_mutex_t *mutex, int kind, stack_id stack, uint32_t manner)
-{
-	return claim_marked(mutex, kind, *mutex_mark(mutex), stack, manner);
-}
-
-static NOINLINE int finish_fully(pthread_mutex_t *mutex, stack_id stack, uint32_t manner)
-{
-	struct claim claim = claim_of(mutex, mutex_kind(mutex), stack, manner);
-	event_acquired(gate.self, &claim, false);
-	gate_leave();
-	return 0;
-}
-
-static NOINLINE int finish_exposed(pthread_mutex_t *mutex, stack_id stack, uint32_t manner)
-{
-	struct claim claim = claim_of(mutex, mutex_kind(mutex), stack, manner);
-	signal_safety_check(gate.self, &claim);
-	held_push_fast(&gate.self->held, claim);
-	return gate_leave_fast(0);
-}
-
-INLINE int finish_ordered(struct thread *self, pthread_mutex_t *mutex, struct claim claim)
-{
-	if (UNLIKELY(!fast_exposure_is_known(self, claim.lock.key)))
-		return finish_exposed(mutex, claim.stack, claim.manner);
-	held_push_fast(&self->held, claim);
-	return gate_leave_fast(0);
-}
-
-/* The mutex must have a node. */
-INLINE void note_in_memo(pthread_mutex_t *mutex, uint64_t order)
-{
-	volatile uint64_t *memo = mutex_mark(mutex) + 1;
-	*memo = memo_with_order(*memo, order);
-}
-
-INLINE void note_edge_in_memo(pthread_mutex_t *mutex, uint64_t order, node_id from, node_id to)
-{
-	if (fan_ask(&lock_graph, from, to) == FAN_HAS_IT)
-		mutex_mark(mutex)[1] = memo_with_node(mutex, to);
-	else
-		note_in_memo(mutex, order);
-}
-
-static NOINLINE int finish_any_order(pthread_mutex_t *mutex, stack_id stack, uint32_t manner)
-{
-	struct thread *self = gate.self;
-	if (!held_is_short_and_lacks(&self->held, mutex))
-		return finish_fully(mutex, stack, manner);
-	struct claim claim = claim_of(mutex, mutex_kind(mutex), stack, manner);
-	if (order_check(self, &claim) &&
-	    (memo_holds_orders(claim.lock.memo) || node_peek(&claim.lock)))
-		note_in_memo(mutex, order_hash(self->held.chain, claim.lock.key, manner));
-	return finish_ordered(self, mutex, claim);
-}
-
-static NOINLINE int finish_new_edge(pthread_mutex_t *mutex, stack_id stack, node_id from,
-				    node_id to)
-{
-	struct thread *self = gate.self;
-	struct claim claim = claim_of(mutex, mutex_kind(mutex), stack, 0);
-	if (!order_add_single_edge(self, &claim, from, to))
-		return finish_any_order(mutex, stack, 0);
-	if (memo_node(&claim.lock) != to)
-		note_edge_in_memo(mutex, order_hash(self->held.chain, claim.lock.key, 0), from, to);
-	return finish_ordered(self, mutex, claim);
-}
-
-static NOINLINE int finish_by_tables(pthread_mutex_t *mutex, stack_id stack, uint32_t manner)
-{
-	struct thread *self = gate.self;
-	struct claim claim = claim_of(mutex, mutex_kind(mutex), stack, manner & CLAIM_TRY);
-	if (fast_order_is_noted(self, &claim))
-		return finish_ordered(self, mutex, claim);
-	if (manner)
-		return finish_any_order(mutex, stack, manner);
-	struct single_edge edge = fast_single_edge(self, &claim.lock);
-	if (edge.is == SINGLE_EDGE_UNSETTLED)
-		return finish_any_order(mutex, stack, 0);
-	if (edge.is == SINGLE_EDGE_LACKING)
-		return finish_new_edge(mutex, stack, edge.from, edge.to);
-	uint64_t order = order_hash(self->held.chain, claim.lock.key, 0);
-	if (edge.is == SINGLE_EDGE_IN_GRAPH)
-		note_edge_in_memo(mutex, order, edge.from, edge.to);
-	known_orders_add(&self->known_orders, order);
-	return finish_ordered(self, mutex, claim);
-}
-
-static NOINLINE int finish_by_fan(pthread_mutex_t *mutex, stack_id stack, node_id to)
-{
-	struct thread *self = gate.self;
-	struct single_edge edge = fast_edge_in_fan(self, to);
-	if (LIKELY(edge.is == SINGLE_EDGE_IN_GRAPH))
-		return finish_ordered(self, mutex, claim_of(mutex, mutex_kind(mutex), stack, 0));
-	return edge.is == SINGLE_EDGE_LACKING ? finish_new_edge(mutex, stack, edge.from, to)
-					      : finish_by_tables(mutex, stack, 0);
-}
-
-INLINE int finish(struct thread *self, pthread_mutex_t *mutex, int kind, stack_id stack,
-		  uint32_t manner)
-{
-	uint64_t mark = *mutex_mark(mutex);
-	if (UNLIKELY(!mark))
-		return finish_fully(mutex, stack, manner);
-	struct claim claim = claim_marked(mutex, kind, mark, stack, manner);
-	if (LIKELY(fast_order_repeats(self, &claim)))
-		return finish_ordered(self, mutex, claim);
-	node_id node = manner ? 0 : memo_node(&claim.lock);
-	return node ? finish_by_fan(mutex, stack, node) : finish_by_tables(mutex, stack, manner);
-}
-
 /* A signal that was held back meanwhile runs when this leaves the checker. */
 static NOINLINE int lock_slowly(pthread_mutex_t *mutex, uint32_t manner, uintptr_t pc, uintptr_t sp,
 				uintptr_t fp)
@@ -194,7 +70,7 @@ static NOINLINE int lock_contended(pthread_mutex_t *mutex, stack_id stack, uintp
 	for (unsigned pauses = FIRST_PAUSES; pauses <= PAUSES_MOST; pauses *= 2) {
 		core_pause(pauses);
 		if (!mutex_word(mutex) && take_if_free(gate.self, mutex, kind))
-			return finish(gate.self, mutex, kind, stack, 0);
+			return mutex_taken(gate.self, mutex, kind, stack, 0);
 	}
 	gate.bits = 0;
 	return lock_slowly(mutex, 0, pc, sp, fp);
@@ -214,8 +90,8 @@ static NOINLINE int lock_profiled(pthread_mutex_t *mutex, uint32_t manner, uintp
 		return lock_slowly(mutex, manner, pc, sp, fp);
 	}
 	if (!*mutex_mark(mutex) ||
-	    !fast_acquired(self, claim_of(mutex, kind, known->stack, manner & CLAIM_TRY)))
-		return finish_fully(mutex, known->stack, manner);
+	    !fast_acquired(self, mutex_claim(mutex, kind, known->stack, manner & CLAIM_TRY)))
+		return taken_check_all(mutex, known->stack, manner);
 	profile_acquired(self, self->held.top - 1);
 	gate_leave();
 	return 0;
@@ -226,7 +102,7 @@ INLINE int lock_ordinary(pthread_mutex_t *mutex, int kind, uint32_t manner, stru
 	struct thread *self = gate_enter_fast();
 	const struct remembered_stack *known = stack_recall(&self->stacks, caller);
 	if (LIKELY(known && take_if_free(self, mutex, kind)))
-		return finish(self, mutex, kind, known->stack, manner);
+		return mutex_taken(self, mutex, kind, known->stack, manner);
 	if (known && !manner)
 		return lock_contended(mutex, known->stack, caller.pc, caller.sp, caller.fp);
 	gate.bits = 0;

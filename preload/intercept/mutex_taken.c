@@ -1,0 +1,90 @@
+#include "preload/intercept/mutex_taken.h"
+
+#include "preload/check/order.h"
+#include "preload/check/signal_safety.h"
+#include "preload/check/single_edge.h"
+
+NOINLINE int taken_check_all(pthread_mutex_t *mutex, stack_id stack, uint32_t manner)
+{
+	struct claim claim = mutex_claim(mutex, mutex_kind(mutex), stack, manner);
+	event_acquired(gate.self, &claim, false);
+	gate_leave();
+	return 0;
+}
+
+NOINLINE int taken_check_signals(pthread_mutex_t *mutex, stack_id stack, uint32_t manner)
+{
+	struct claim claim = mutex_claim(mutex, mutex_kind(mutex), stack, manner);
+	signal_safety_check(gate.self, &claim);
+	held_push_fast(&gate.self->held, claim);
+	return gate_leave_fast(0);
+}
+
+/* The mutex must have a node. */
+INLINE void note_in_memo(pthread_mutex_t *mutex, uint64_t order)
+{
+	volatile uint64_t *memo = mutex_mark(mutex) + 1;
+	*memo = memo_with_order(*memo, order);
+}
+
+INLINE void note_edge_in_memo(pthread_mutex_t *mutex, uint64_t order, node_id from, node_id to)
+{
+	if (fan_ask(&lock_graph, from, to) == FAN_HAS_IT)
+		mutex_mark(mutex)[1] = memo_with_node(mutex, to);
+	else
+		note_in_memo(mutex, order);
+}
+
+static NOINLINE int taken_check_order(pthread_mutex_t *mutex, stack_id stack, uint32_t manner)
+{
+	struct thread *self = gate.self;
+	if (!held_is_short_and_lacks(&self->held, mutex))
+		return taken_check_all(mutex, stack, manner);
+	struct claim claim = mutex_claim(mutex, mutex_kind(mutex), stack, manner);
+	if (order_check(self, &claim) &&
+	    (memo_holds_orders(claim.lock.memo) || node_peek(&claim.lock)))
+		note_in_memo(mutex, order_hash(self->held.chain, claim.lock.key, manner));
+	return taken_in_known_order(self, mutex, claim);
+}
+
+static NOINLINE int taken_add_edge(pthread_mutex_t *mutex, stack_id stack, node_id from, node_id to)
+{
+	struct thread *self = gate.self;
+	struct claim claim = mutex_claim(mutex, mutex_kind(mutex), stack, 0);
+	if (!order_add_single_edge(self, &claim, from, to))
+		return taken_check_order(mutex, stack, 0);
+	if (memo_node(&claim.lock) != to)
+		note_edge_in_memo(mutex, order_hash(self->held.chain, claim.lock.key, 0), from, to);
+	return taken_in_known_order(self, mutex, claim);
+}
+
+NOINLINE int taken_ask_tables(pthread_mutex_t *mutex, stack_id stack, uint32_t manner)
+{
+	struct thread *self = gate.self;
+	struct claim claim = mutex_claim(mutex, mutex_kind(mutex), stack, manner & CLAIM_TRY);
+	if (fast_order_is_noted(self, &claim))
+		return taken_in_known_order(self, mutex, claim);
+	if (manner)
+		return taken_check_order(mutex, stack, manner);
+	struct single_edge edge = single_edge_by_search(self, &claim.lock);
+	if (edge.is == SINGLE_EDGE_UNSETTLED)
+		return taken_check_order(mutex, stack, 0);
+	if (edge.is == SINGLE_EDGE_LACKING)
+		return taken_add_edge(mutex, stack, edge.from, edge.to);
+	uint64_t order = order_hash(self->held.chain, claim.lock.key, 0);
+	if (edge.is == SINGLE_EDGE_IN_GRAPH)
+		note_edge_in_memo(mutex, order, edge.from, edge.to);
+	known_orders_add(&self->known_orders, order);
+	return taken_in_known_order(self, mutex, claim);
+}
+
+NOINLINE int taken_ask_fan(pthread_mutex_t *mutex, stack_id stack, node_id node)
+{
+	struct thread *self = gate.self;
+	struct single_edge edge = single_edge_by_fan(self, node);
+	if (LIKELY(edge.is == SINGLE_EDGE_IN_GRAPH))
+		return taken_in_known_order(self, mutex,
+					    mutex_claim(mutex, mutex_kind(mutex), stack, 0));
+	return edge.is == SINGLE_EDGE_LACKING ? taken_add_edge(mutex, stack, edge.from, node)
+					      : taken_ask_tables(mutex, stack, 0);
+}
