@@ -130,6 +130,7 @@ def all_rows():
     yield loop("transfer-tenfold", 1, 20 * MILLION, ratio=4)
     for threads in 8, 64, 256:
         yield loop("nested", threads, 8 * MILLION // threads, like="nested/2")
+    yield loop("table", 8, 3 * MILLION, like="table/2")
     for length in 4, 16, 64:
         yield loop(f"chain-{length}", 1, 10 * MILLION // length,
                    like="chain-4/1" if length > 4 else None)
