@@ -12,14 +12,20 @@
 /* Writers that wait in slices for a lock that prefers them. */
 static _Atomic uint32_t sliced_writers;
 
-INLINE struct lock as_lock(pthread_rwlock_t *rwlock)
+INLINE struct lock as_private_lock(pthread_rwlock_t *rwlock)
 {
 	int traits = TRAIT_LAX | TRAIT_REFUSES_RELOCK;
 	if (rwlock_prefers_writers(rwlock))
 		traits |= TRAIT_WRITERS_FIRST;
-	if (rwlock->__data.__shared)
-		traits |= TRAIT_SHARED | TRAIT_UNMARKED;
 	return (struct lock){.address = rwlock, .type = LOCK_RWLOCK, .traits = (uint16_t)traits};
+}
+
+static struct lock as_lock(pthread_rwlock_t *rwlock)
+{
+	struct lock lock = as_private_lock(rwlock);
+	if (rwlock->__data.__shared)
+		lock.traits |= TRAIT_SHARED | TRAIT_UNMARKED;
+	return lock;
 }
 
 INLINE int real_try(pthread_rwlock_t *rwlock, uint32_t manner)
@@ -138,18 +144,30 @@ static NOINLINE int lock_slowly(pthread_rwlock_t *rwlock, uint32_t manner, struc
 	return error;
 }
 
+/* Only a private lock has a mark. */
+INLINE struct claim claim_marked(pthread_rwlock_t *rwlock, stack_id stack, uint32_t manner)
+{
+	struct claim claim = {as_private_lock(rwlock), stack, manner};
+	claim.lock.key = mark_key(LOAD(*rwlock_mark(rwlock)), rwlock);
+	return claim;
+}
+
 static NOINLINE int finish_taken(pthread_rwlock_t *rwlock, stack_id stack, uint32_t manner)
 {
-	event_acquired(gate.self, &(struct claim){as_lock(rwlock), stack, manner}, false);
+	if (!fast_acquired(gate.self, claim_marked(rwlock, stack, manner)))
+		event_acquired(gate.self, &(struct claim){as_lock(rwlock), stack, manner}, false);
 	return gate_leave_fast(0);
 }
 
-INLINE int note_taken(pthread_rwlock_t *rwlock, stack_id stack, uint32_t manner)
+INLINE int note_taken(struct thread *self, pthread_rwlock_t *rwlock, stack_id stack,
+		      uint32_t manner)
 {
-	struct claim claim = {as_lock(rwlock), stack, manner};
-	claim.lock.key = mark_key(LOAD(*rwlock_mark(rwlock)), rwlock);
-	return LIKELY(fast_acquired(gate.self, claim)) ? gate_leave_fast(0)
-						       : finish_taken(rwlock, stack, manner);
+	struct claim claim = claim_marked(rwlock, stack, manner);
+	if (UNLIKELY(!fast_order_repeats(self, &claim) ||
+		     !fast_exposure_is_known(self, claim_hash(claim.lock.key, manner))))
+		return finish_taken(rwlock, stack, manner);
+	held_push_fast(&self->held, claim);
+	return gate_leave_fast(0);
 }
 
 static NOINLINE int lock_untimed(pthread_rwlock_t *rwlock, uint32_t manner, uintptr_t pc,
@@ -163,7 +181,7 @@ static NOINLINE int try_through_glibc(pthread_rwlock_t *rwlock, uint32_t manner,
 				      uintptr_t sp, uintptr_t fp, stack_id stack)
 {
 	if (!(sliced_writers && rwlock_prefers_writers(rwlock)) && real_try(rwlock, manner) == 0)
-		return note_taken(rwlock, stack, manner);
+		return note_taken(gate.self, rwlock, stack, manner);
 	gate.bits = 0;
 	return lock_untimed(rwlock, manner, pc, sp, fp);
 }
@@ -171,11 +189,11 @@ static NOINLINE int try_through_glibc(pthread_rwlock_t *rwlock, uint32_t manner,
 INLINE int lock_quickly(pthread_rwlock_t *rwlock, uint32_t manner, struct caller caller)
 {
 	if (LIKELY(LOAD(*rwlock_mark(rwlock)) & 1 && !gate.bits)) {
-		const struct remembered_stack *known =
-			stack_recall(&gate_enter_fast()->stacks, caller);
+		struct thread *self = gate_enter_fast();
+		const struct remembered_stack *known = stack_recall(&self->stacks, caller);
 		if (LIKELY(known && manner & CLAIM_READ && !sliced_writers &&
 			   rwlock_count_reader(rwlock, 1)))
-			return note_taken(rwlock, known->stack, manner);
+			return note_taken(self, rwlock, known->stack, manner);
 		if (known)
 			return try_through_glibc(rwlock, manner, caller.pc, caller.sp, caller.fp,
 						 known->stack);
