@@ -90,7 +90,7 @@ INLINE uint32_t memo_tag(uint64_t order)
 INLINE bool memo_has_order(uint64_t memo, uint64_t order)
 {
 	/* No branch, because either is as likely. */
-	return (memo >> 32 == memo_tag(order)) | ((uint32_t)memo == memo_tag(order));
+	return (int)(memo >> 32 == memo_tag(order)) | (int)((uint32_t)memo == memo_tag(order));
 }
 
 INLINE uint64_t memo_with_order(uint64_t memo, uint64_t order)
