@@ -81,6 +81,7 @@ PRELOAD_FILES = \
 	preload/runtime/real.c preload/runtime/real.h \
 	preload/runtime/record.c preload/runtime/record.h \
 	preload/runtime/repeats.c preload/runtime/repeats.h \
+	preload/runtime/sequence.h \
 	preload/runtime/start.c preload/runtime/start.h \
 	preload/runtime/state_lock.c preload/runtime/state_lock.h \
 	preload/runtime/system.c preload/runtime/system.h

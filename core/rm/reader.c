@@ -15,9 +15,7 @@ CORE_THREAD_LOCAL struct lockloop_rm_slot *lockloop_rm_usual;
 
 void lockloop_rm_vacated(struct lockloop_rm_slot *slot)
 {
-	core_barrier_light();
-	if (CORE_LOAD(&slot->turnstile, RELAXED))
-		core_pi_release(&slot->turnstile);
+	core_rm_vacated(slot);
 }
 
 static unsigned block_of(size_t index)

@@ -36,10 +36,15 @@ static inline uint32_t core_rm_reader_tid(const struct lockloop_rm_reader *reade
 }
 
 /* Never touches the lock, which a writer may destroy as soon as the slot is empty. */
-static inline void core_rm_vacate(struct lockloop_rm_slot *slot)
+static inline void core_rm_vacated(struct lockloop_rm_slot *slot)
 {
-	CORE_STORE(&slot->rm, NULL, RELEASE);
 	core_barrier_light();
 	if (CORE_UNLIKELY(CORE_LOAD(&slot->turnstile, RELAXED)))
 		core_pi_release(&slot->turnstile);
+}
+
+static inline void core_rm_vacate(struct lockloop_rm_slot *slot)
+{
+	CORE_STORE(&slot->rm, NULL, RELEASE);
+	core_rm_vacated(slot);
 }

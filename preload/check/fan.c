@@ -11,11 +11,10 @@ static size_t bytes_of(unsigned size_log)
 static void replace_bits(struct fan *fan, uint8_t *bits, uint8_t size_log)
 {
 	struct fan old = *fan;
-	STORE(fan->sequence, (uint16_t)(old.sequence + 1));
-	atomic_thread_fence(memory_order_release);
+	SEQUENCE_BEGIN_CHANGE(fan->sequence);
 	STORE(fan->bits, bits);
 	STORE(fan->size_log, size_log);
-	__atomic_store_n(&fan->sequence, (uint16_t)(old.sequence + 2), __ATOMIC_RELEASE);
+	SEQUENCE_END_CHANGE(fan->sequence);
 	arena_give(old.bits, bytes_of(old.size_log));
 }
 
@@ -44,17 +43,9 @@ static NOINLINE void make_bits(const struct order_graph *graph, struct fan *fan,
 	replace_bits(fan, bits, size_log);
 }
 
-/* NULL if the vertex has never had a plain edge that was counted. */
-static struct fan *fan_of(const struct order_graph *graph, uint32_t from)
-{
-	return graph->fans.chunks[from >> POOL_CHUNK_BITS]
-		       ? pool_at(&graph->fans, from, sizeof(struct fan))
-		       : NULL;
-}
-
 void fan_add(struct order_graph *graph, uint32_t from, uint32_t to)
 {
-	if (!fan_of(graph, from) && !pool_reach(&graph->fans, from, sizeof(struct fan)))
+	if (!pool_reach(&graph->fans, from, sizeof(struct fan)))
 		return;
 	struct fan *fan = fan_of(graph, from);
 	fan->edge_count++;

@@ -13,10 +13,11 @@ struct fan {
 	uint8_t size_log;    /* there are 1 << size_log bits, or none if it is 0 */
 };
 
-INLINE bool fan_unchanged(const struct fan *fan, uint16_t sequence)
+/* NULL if no vertex near this one has had a plain edge counted. */
+INLINE struct fan *fan_of(const struct order_graph *graph, uint32_t from)
 {
-	atomic_thread_fence(memory_order_acquire);
-	return LOAD(fan->sequence) == sequence;
+	return pool_reaches(&graph->fans, from) ? pool_at(&graph->fans, from, sizeof(struct fan))
+						: NULL;
 }
 
 enum fan_answer { FAN_DOES_NOT_KNOW, FAN_LACKS_IT, FAN_HAS_IT };
@@ -24,15 +25,16 @@ enum fan_answer { FAN_DOES_NOT_KNOW, FAN_LACKS_IT, FAN_HAS_IT };
 /* `to` is not 0. */
 INLINE enum fan_answer fan_ask(const struct order_graph *graph, uint32_t from, uint32_t to)
 {
-	if (!LOAD(graph->fans.chunks[from >> POOL_CHUNK_BITS]))
+	const struct fan *fan = fan_of(graph, from);
+	if (!fan)
 		return FAN_DOES_NOT_KNOW;
-	const struct fan *fan = pool_at(&graph->fans, from, sizeof *fan);
 	uint16_t sequence = __atomic_load_n(&fan->sequence, __ATOMIC_ACQUIRE);
 	const uint8_t *bits = LOAD(fan->bits);
-	if (sequence & 1 || to >> LOAD(fan->size_log) || !fan_unchanged(fan, sequence))
+	if (sequence & 1 || to >> LOAD(fan->size_log) ||
+	    !SEQUENCE_UNCHANGED(fan->sequence, sequence))
 		return FAN_DOES_NOT_KNOW;
 	bool plain = LOAD(bits[to / 8]) >> to % 8 & 1;
-	if (!fan_unchanged(fan, sequence))
+	if (!SEQUENCE_UNCHANGED(fan->sequence, sequence))
 		return FAN_DOES_NOT_KNOW;
 	return plain ? FAN_HAS_IT : FAN_LACKS_IT;
 }

@@ -241,9 +241,8 @@ void order_class_found(struct thread *self, node_id id)
 
 bool order_mark_newborn(struct thread *self, struct claim *claim)
 {
-	const struct claim *held = &self->held.base->claim;
-	if (self->held.top != self->held.base + 1 || !held->lock.address ||
-	    held->manner & CLAIM_READ || claim->manner & (CLAIM_TRY | CLAIM_TIMED) ||
+	const struct claim *held = single_edge_source(self);
+	if (!held || !held->lock.address || claim->manner & (CLAIM_TRY | CLAIM_TIMED) ||
 	    gate.bits & (GATE_THOROUGH | GATE_PROFILING))
 		return false;
 	node_id from = node_peek(&held->lock);

@@ -5,17 +5,6 @@
 
 #include <string.h>
 
-static void begin_change(struct vertex *vertex)
-{
-	STORE(vertex->sequence, (uint16_t)(vertex->sequence + 1));
-	atomic_thread_fence(memory_order_release);
-}
-
-static void end_change(struct vertex *vertex)
-{
-	__atomic_store_n(&vertex->sequence, (uint16_t)(vertex->sequence + 1), __ATOMIC_RELEASE);
-}
-
 /* The part of `gate` that the ordering has too: itself, the same lock for reading, or 0. */
 static gate_word shared_part(gate_word gate, const struct ordering *ordering)
 {
@@ -45,10 +34,10 @@ bool order_graph_covers(const struct order_graph *graph, uint32_t from, uint32_t
 	uint16_t sequence = __atomic_load_n(&vertex->sequence, __ATOMIC_ACQUIRE);
 	uint32_t id = sequence & 1 ? 0 : vertex_in_edge(vertex, from, sequence) & ~IN_EDGE_PLAIN;
 	/* Each index and pointer is followed only after it has been shown to be current. */
-	while (id && vertex_unchanged(vertex, sequence)) {
+	while (id && SEQUENCE_UNCHANGED(vertex->sequence, sequence)) {
 		struct ordering known = edge_get(graph, id)->ordering;
-		if (vertex_unchanged(vertex, sequence) && covers(&known, ordering))
-			return vertex_unchanged(vertex, sequence);
+		if (SEQUENCE_UNCHANGED(vertex->sequence, sequence) && covers(&known, ordering))
+			return SEQUENCE_UNCHANGED(vertex->sequence, sequence);
 		id = known.next;
 	}
 	return false;
@@ -90,13 +79,13 @@ void order_graph_clear_vertex(struct order_graph *graph, uint32_t id)
 	struct vertex *vertex = vertex_get(graph, id);
 	while (vertex->first_out) {
 		struct vertex *to = vertex_get(graph, edge_get(graph, vertex->first_out)->to);
-		begin_change(to);
+		SEQUENCE_BEGIN_CHANGE(to->sequence);
 		in_edges_remove(to, id);
 		free_edge(graph, vertex->first_out);
-		end_change(to);
+		SEQUENCE_END_CHANGE(to->sequence);
 	}
 	fan_clear(graph, id);
-	begin_change(vertex);
+	SEQUENCE_BEGIN_CHANGE(vertex->sequence);
 	uint32_t count;
 	for (const struct in_edge *in = vertex_in_slots(vertex, &count); count > 0; count--, in++) {
 		if (in->from)
@@ -105,7 +94,7 @@ void order_graph_clear_vertex(struct order_graph *graph, uint32_t id)
 			fan_remove(graph, in->from, id);
 	}
 	in_edges_free(vertex);
-	end_change(vertex);
+	SEQUENCE_END_CHANGE(vertex->sequence);
 }
 
 static uint32_t gate_hash(gate_word gate)
@@ -221,7 +210,7 @@ uint32_t order_graph_add(struct order_graph *graph, uint32_t from, uint32_t to,
 	uint32_t first = order_graph_find(graph, from, to);
 	if (first && order_graph_covers(graph, from, to, ordering))
 		return 0;
-	begin_change(target);
+	SEQUENCE_BEGIN_CHANGE(target->sequence);
 	uint32_t id =
 		first ? add_ordering(graph, first, ordering) : add_edge(graph, from, to, ordering);
 	if (id) {
@@ -236,7 +225,7 @@ uint32_t order_graph_add(struct order_graph *graph, uint32_t from, uint32_t to,
 		if (!ordering_has_gate_hash(kept, target->common_gate))
 			target->common_gate = 0;
 	}
-	end_change(target);
+	SEQUENCE_END_CHANGE(target->sequence);
 	return id;
 }
 

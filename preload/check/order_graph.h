@@ -10,6 +10,7 @@
 
 #include "preload/runtime/arena.h"
 #include "preload/runtime/map.h"
+#include "preload/runtime/sequence.h"
 
 /* A user's own data may follow the vertex, up to VERTEX_SIZE. */
 enum { VERTEX_SIZE = 64, GATES_MOST = 15, ORDERINGS_MOST = 8 };
@@ -118,12 +119,6 @@ INLINE uint32_t in_edge_search(const struct in_edge *table, unsigned bits, uint3
 	return 0;
 }
 
-INLINE bool vertex_unchanged(const struct vertex *vertex, uint16_t sequence)
-{
-	atomic_thread_fence(memory_order_acquire);
-	return LOAD(vertex->sequence) == sequence;
-}
-
 /* The in_edge.edge from `from`, or 0. Beside a writer, it counts only if the vertex is unchanged
  * afterwards. */
 INLINE uint32_t vertex_in_edge(const struct vertex *to, uint32_t from, uint16_t sequence)
@@ -134,7 +129,7 @@ INLINE uint32_t vertex_in_edge(const struct vertex *to, uint32_t from, uint16_t 
 		       : LOAD(to->few[1].from) == from ? LOAD(to->few[1].edge)
 						       : 0;
 	const struct in_edge *table = LOAD(to->table);
-	return vertex_unchanged(to, sequence) ? in_edge_search(table, bits, from) : 0;
+	return SEQUENCE_UNCHANGED(to->sequence, sequence) ? in_edge_search(table, bits, from) : 0;
 }
 
 /* For the writer: the first record of the edge, or 0. */
@@ -150,7 +145,7 @@ INLINE bool order_graph_has_plain(const struct order_graph *graph, uint32_t from
 	const struct vertex *vertex = vertex_get(graph, to);
 	uint16_t sequence = __atomic_load_n(&vertex->sequence, __ATOMIC_ACQUIRE);
 	return !(sequence & 1) && vertex_in_edge(vertex, from, sequence) >= IN_EDGE_PLAIN &&
-	       vertex_unchanged(vertex, sequence);
+	       SEQUENCE_UNCHANGED(vertex->sequence, sequence);
 }
 
 /* Starts fetching what adding the edge will write. Needs no lock: a stale address does no harm. */

@@ -7,11 +7,11 @@
 #include "preload/track/mark.h"
 #include "preload/track/thread.h"
 
-INLINE const struct lock *single_edge_source(const struct thread *self)
+INLINE const struct claim *single_edge_source(const struct thread *self)
 {
-	const struct held *base = self->held.base;
-	return self->held.top == base + 1 && !(base->claim.manner & CLAIM_READ) ? &base->claim.lock
-										: NULL;
+	const struct claim *first = &self->held.base->claim;
+	return self->held.top == self->held.base + 1 && !(first->manner & CLAIM_READ) ? first
+										      : NULL;
 }
 
 /* An edge that is lacking may be there in a safer form. */
@@ -28,12 +28,12 @@ struct single_edge {
 /* For a lock whose memo names its node. The nodes are only what the memos say. */
 INLINE struct single_edge single_edge_by_fan(const struct thread *self, node_id to)
 {
-	const struct lock *held = single_edge_source(self);
+	const struct claim *held = single_edge_source(self);
 	if (!held)
 		return (struct single_edge){SINGLE_EDGE_UNSETTLED, 0, 0};
-	node_id from = held->key == self->parent_key
+	node_id from = held->lock.key == self->parent_key
 			       ? (node_id)(self->parent_tag >> MARK_FIELD_BITS)
-			       : memo_node(held);
+			       : memo_node(&held->lock);
 	enum fan_answer answer = fan_ask(&lock_graph, from, to);
 	if (LIKELY(answer == FAN_HAS_IT))
 		return (struct single_edge){SINGLE_EDGE_IN_GRAPH, from, to};
@@ -43,11 +43,11 @@ INLINE struct single_edge single_edge_by_fan(const struct thread *self, node_id 
 
 INLINE struct single_edge single_edge_by_search(struct thread *self, const struct lock *wanted)
 {
-	const struct lock *held = single_edge_source(self);
-	node_id from = held ? node_peek(held) : 0;
+	const struct claim *held = single_edge_source(self);
+	node_id from = held ? node_peek(&held->lock) : 0;
 	if (!from)
 		return (struct single_edge){SINGLE_EDGE_UNSETTLED, 0, 0};
-	self->parent_key = held->key;
+	self->parent_key = held->lock.key;
 	self->parent_tag = mark_tag(from, node_get(from)->life);
 	if (mark_first_tag(wanted) == self->parent_tag)
 		return (struct single_edge){SINGLE_EDGE_IN_MARK, from, 0};

@@ -38,7 +38,7 @@ INLINE void note_edge_in_memo(pthread_mutex_t *mutex, uint64_t order, node_id fr
 static NOINLINE int taken_check_order(pthread_mutex_t *mutex, stack_id stack, uint32_t manner)
 {
 	struct thread *self = gate.self;
-	if (!held_is_short_and_lacks(&self->held, mutex))
+	if (self->held.top == self->held.limit || held_find(&self->held, mutex))
 		return taken_check_all(mutex, stack, manner);
 	struct claim claim = mutex_claim(mutex, mutex_kind(mutex), stack, manner);
 	if (order_check(self, &claim) &&

@@ -28,10 +28,9 @@ INLINE struct claim mutex_claim(pthread_mutex_t *mutex, int kind, stack_id stack
 
 INLINE int taken_in_known_order(struct thread *self, pthread_mutex_t *mutex, struct claim claim)
 {
-	if (UNLIKELY(!fast_exposure_is_known(self, claim.lock.key)))
-		return taken_check_signals(mutex, claim.stack, claim.manner);
-	held_push_fast(&self->held, claim);
-	return gate_leave_fast(0);
+	return LIKELY(fast_hold(self, claim))
+		       ? gate_leave_fast(0)
+		       : taken_check_signals(mutex, claim.stack, claim.manner);
 }
 
 INLINE int mutex_taken(struct thread *self, pthread_mutex_t *mutex, int kind, stack_id stack,

@@ -163,11 +163,9 @@ INLINE int note_taken(struct thread *self, pthread_rwlock_t *rwlock, stack_id st
 		      uint32_t manner)
 {
 	struct claim claim = claim_marked(rwlock, stack, manner);
-	if (UNLIKELY(!fast_order_repeats(self, &claim) ||
-		     !fast_exposure_is_known(self, claim_hash(claim.lock.key, manner))))
-		return finish_taken(rwlock, stack, manner);
-	held_push_fast(&self->held, claim);
-	return gate_leave_fast(0);
+	return LIKELY(fast_order_repeats(self, &claim) && fast_hold(self, claim))
+		       ? gate_leave_fast(0)
+		       : finish_taken(rwlock, stack, manner);
 }
 
 static NOINLINE int lock_untimed(pthread_rwlock_t *rwlock, uint32_t manner, uintptr_t pc,

@@ -121,13 +121,12 @@ static void map_huge_run(struct pool *pool, uint32_t chunk, size_t chunk_size)
 		pool->chunks[chunk + i] = memory + before + i * chunk_size;
 }
 
-bool pool_reach(struct pool *pool, uint32_t index, size_t size)
+bool pool_map_chunk(struct pool *pool, uint32_t index, size_t size)
 {
 	uint32_t chunk = index >> POOL_CHUNK_BITS;
 	if (chunk >= POOL_CHUNKS)
 		return false;
-	if (!pool->chunks[chunk])
-		map_huge_run(pool, chunk, size << POOL_CHUNK_BITS);
+	map_huge_run(pool, chunk, size << POOL_CHUNK_BITS);
 	if (!pool->chunks[chunk])
 		pool->chunks[chunk] = map_within(arena.budget / 4 * 3, size << POOL_CHUNK_BITS);
 	return pool->chunks[chunk] != NULL;
@@ -141,8 +140,7 @@ uint32_t pool_take(struct pool *pool, size_t size)
 		return index;
 	}
 	index = pool->end ? pool->end : 1;
-	bool starts_chunk = !pool->end || index % (1U << POOL_CHUNK_BITS) == 0;
-	if (starts_chunk && !pool_reach(pool, index, size))
+	if (!pool_reach(pool, index, size))
 		return 0;
 	/* Release: whoever sees the index in range sees its chunk. */
 	__atomic_store_n(&pool->end, index + 1, __ATOMIC_RELEASE);

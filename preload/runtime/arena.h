@@ -37,8 +37,21 @@ INLINE bool pool_has(const struct pool *pool, uint32_t index)
 /* A reused object keeps its bytes but for the first four, so that it can count its lives. */
 uint32_t pool_take(struct pool *pool, size_t size);
 void pool_give(struct pool *pool, uint32_t index, size_t size);
+
+INLINE bool pool_reaches(const struct pool *pool, uint32_t index)
+{
+	uint32_t chunk = index >> POOL_CHUNK_BITS;
+	return chunk < POOL_CHUNKS && LOAD(pool->chunks[chunk]);
+}
+
+/* Only for an index that the pool does not reach. */
+bool pool_map_chunk(struct pool *pool, uint32_t index, size_t size);
+
 /* For a pool that runs parallel to another: makes the object at `index` exist. */
-bool pool_reach(struct pool *pool, uint32_t index, size_t size);
+INLINE bool pool_reach(struct pool *pool, uint32_t index, size_t size)
+{
+	return pool_reaches(pool, index) || pool_map_chunk(pool, index, size);
+}
 
 /* A growing array for scratch work. */
 struct vector {

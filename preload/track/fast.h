@@ -31,21 +31,24 @@ INLINE bool fast_order_is_noted(struct thread *self, const struct claim *claim)
 	return true;
 }
 
-INLINE bool fast_exposure_is_known(struct thread *self, uint64_t hash)
+/* Notes a lock that has just been taken in a known order. False, with nothing done, if the open
+ * signals are news. */
+INLINE bool fast_hold(struct thread *self, struct claim claim)
 {
+	uint64_t hash = claim_hash(claim.lock.key, claim.manner);
 	signal_bits open = LOAD(signals_handled) & self->unblocked;
-	return LIKELY(!open) || thread_exposure(self, hash)->tag == hash + open;
-}
-
-/* Notes a lock that has just been taken. False, with nothing done, if there is more to check. A
- * lock that the thread holds already is never in a known order. */
-INLINE bool fast_acquired(struct thread *self, struct claim claim)
-{
-	if (UNLIKELY(!(fast_order_repeats(self, &claim) || fast_order_is_noted(self, &claim)) ||
-		     !fast_exposure_is_known(self, claim_hash(claim.lock.key, claim.manner))))
+	if (UNLIKELY(open) && thread_exposure(self, hash)->tag != hash + open)
 		return false;
 	held_push_fast(&self->held, claim);
 	return true;
+}
+
+/* Both looks, and then fast_hold. A lock that the thread holds already is never in a known order.
+ */
+INLINE bool fast_acquired(struct thread *self, struct claim claim)
+{
+	return LIKELY(fast_order_repeats(self, &claim) || fast_order_is_noted(self, &claim)) &&
+	       fast_hold(self, claim);
 }
 
 /* The newest held lock, if it is this one. */

@@ -5,7 +5,9 @@
 
 #include <string.h>
 
-enum { FIRST_SLOTS = 16 };
+/* Up to SHORT entries a list is searched and closed up directly. A longer one gets an index and
+ * leaves gaps, so that releasing n locks in any order takes time in proportion to n. */
+enum { FIRST_SLOTS = 16, SHORT = 32 };
 
 static size_t slot_count(const struct held_list *list)
 {
@@ -108,7 +110,7 @@ static bool update_index(struct held_list *list)
 
 struct held *held_find(struct held_list *list, const volatile void *address)
 {
-	if (list->top - list->base <= HELD_SHORT || !update_index(list))
+	if (list->top - list->base <= SHORT || !update_index(list))
 		return held_scan(list, address);
 	const uint32_t *position = map_find(&list->index, (uintptr_t)address);
 	struct held *entry = position ? list->base + *position : list->top;
@@ -137,7 +139,7 @@ void held_remove(struct held_list *list, struct held *entry)
 	entry->claim.lock.address = NULL;
 	list->gaps++;
 	size_t length = (size_t)(list->top - list->base);
-	if (length <= HELD_SHORT || 2 * (size_t)list->gaps >= length)
+	if (length <= SHORT || 2 * (size_t)list->gaps >= length)
 		close_gaps(list);
 	else
 		while (!list->base[list->leading_gaps].claim.lock.address)

@@ -7,10 +7,6 @@
 #include "preload/runtime/map.h"
 #include "preload/track/lock.h"
 
-/* Up to this many entries a list is searched and closed up directly. A longer one gets an index and
- * leaves gaps, so that releasing n locks in any order takes time in proportion to n. */
-enum { HELD_SHORT = 32 };
-
 struct held {
 	struct claim claim; /* a gap in a long list has no address */
 	uint32_t extra_reads;
@@ -63,17 +59,6 @@ INLINE void held_pop_fast(struct held_list *list, struct held *newest, uint32_t 
 {
 	list->chain -= claim_hash(newest->claim.lock.key, manner);
 	STORE(list->top, newest);
-}
-
-/* If so, the lock may be pushed with held_push_fast. */
-INLINE bool held_is_short_and_lacks(const struct held_list *list, const volatile void *address)
-{
-	if (list->top == list->limit || list->top - list->base > HELD_SHORT)
-		return false;
-	for (const struct held *entry = list->base; entry < list->top; entry++)
-		if (entry->claim.lock.address == address)
-			return false;
-	return true;
 }
 
 static inline size_t held_count(const struct held_list *list)

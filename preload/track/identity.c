@@ -40,17 +40,6 @@ static bool is_node_of(node_id id, const struct lock *lock)
 		node->type == lock->type);
 }
 
-static void begin_unsettling(void)
-{
-	STORE(node_table.sequence, node_table.sequence + 1);
-	atomic_thread_fence(memory_order_release);
-}
-
-static void end_unsettling(void)
-{
-	__atomic_store_n(&node_table.sequence, node_table.sequence + 1, __ATOMIC_RELEASE);
-}
-
 static void link_node(node_id *buckets, uint32_t mask, node_id id)
 {
 	node_id *bucket = &buckets[node_bucket(node_get(id)->address, mask)];
@@ -65,7 +54,7 @@ static void grow_table(void)
 	node_id *buckets = arena_take((mask + (size_t)1) * sizeof *buckets);
 	if (!buckets)
 		return;
-	begin_unsettling();
+	SEQUENCE_BEGIN_CHANGE(node_table.sequence);
 	for (uint32_t i = 0; old.mask && i <= old.mask; i++) {
 		for (node_id id = old.buckets[i], next; id; id = next) {
 			next = node_get(id)->next;
@@ -74,7 +63,7 @@ static void grow_table(void)
 	}
 	STORE(node_table.buckets, buckets);
 	__atomic_store_n(&node_table.mask, mask, __ATOMIC_RELEASE);
-	end_unsettling();
+	SEQUENCE_END_CHANGE(node_table.sequence);
 	arena_give(old.buckets, (old.mask + (size_t)1) * sizeof *buckets);
 }
 
@@ -86,10 +75,10 @@ void node_retire(node_id id)
 		link = &node_get(*link)->next;
 	if (node->flags & NODE_UNMARKED)
 		STORE(*unmarked_lives(node->address), *unmarked_lives(node->address) + 1);
-	begin_unsettling();
+	SEQUENCE_BEGIN_CHANGE(node_table.sequence);
 	STORE(*link, node->next);
 	STORE(node->address, NULL);
-	end_unsettling();
+	SEQUENCE_END_CHANGE(node_table.sequence);
 	order_graph_clear_vertex(&lock_graph, id);
 	node_count--;
 	/* A mark may name this node and life for ever, so no life comes twice. */
@@ -102,8 +91,8 @@ void node_forget_address(const volatile void *address)
 {
 	uint32_t before = __atomic_load_n(&node_table.sequence, __ATOMIC_ACQUIRE);
 	bool seen = node_peek_address(address) != 0;
-	atomic_thread_fence(memory_order_acquire);
-	if ((!seen && !(before & 1) && LOAD(node_table.sequence) == before) || !state_lock())
+	if ((!seen && !(before & 1) && SEQUENCE_UNCHANGED(node_table.sequence, before)) ||
+	    !state_lock())
 		return;
 	node_id id = node_peek_address(address);
 	if (id)

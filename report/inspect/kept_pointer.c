@@ -92,8 +92,10 @@ uint64_t kept_pointer(const struct snapshot *snapshot, struct unwinder *unwinder
 
 	/* The surest places first: the stack may hold what earlier calls left there. */
 	size_t count = sift(&search, &changed, &found);
-	struct words of_waiter = registers_of_waiter(snapshot, unwinder, thread);
-	count = count ? count : sift(&search, &of_waiter, &found);
+	if (!count) {
+		struct words of_waiter = registers_of_waiter(snapshot, unwinder, thread);
+		count = sift(&search, &of_waiter, &found);
+	}
 	count = count ? count : sift(&search, &in_registers, &found);
 	count = count ? count : sift(&search, &search.inside, &found);
 	return count == 1 ? found : 0;
