@@ -22,6 +22,7 @@ lib_LTLIBRARIES =
 noinst_LTLIBRARIES =
 
 include core/local.mk
+include common/local.mk
 include preload/local.mk
 include report/local.mk
 include tests/local.mk

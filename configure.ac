@@ -1,6 +1,6 @@
 AC_PREREQ([2.69])
 AC_INIT([lockloop], [0.1.0])
-AC_CONFIG_SRCDIR([preload/runtime/options.c])
+AC_CONFIG_SRCDIR([common/options.c])
 AC_CONFIG_AUX_DIR([build-aux])
 AC_CONFIG_MACRO_DIRS([build-aux/m4])
 AC_CONFIG_HEADERS([config.h])

@@ -72,12 +72,10 @@ PRELOAD_FILES = \
 	preload/runtime/gate.c preload/runtime/gate.h \
 	preload/runtime/helper.c preload/runtime/helper.h \
 	preload/runtime/map.c preload/runtime/map.h \
-	preload/runtime/options.c preload/runtime/options.h \
 	preload/runtime/outbox.c preload/runtime/outbox.h \
 	preload/runtime/output.c preload/runtime/output.h \
 	preload/runtime/plain_text.c preload/runtime/plain_text.h \
 	preload/runtime/proc.c preload/runtime/proc.h \
-	preload/runtime/protocol.h \
 	preload/runtime/real.c preload/runtime/real.h \
 	preload/runtime/record.c preload/runtime/record.h \
 	preload/runtime/repeats.c preload/runtime/repeats.h \
@@ -87,7 +85,7 @@ PRELOAD_FILES = \
 	preload/runtime/system.c preload/runtime/system.h
 
 lib_LTLIBRARIES += liblockloop.la
-liblockloop_la_SOURCES = $(PRELOAD_FILES) $(CORE_FILES)
+liblockloop_la_SOURCES = $(PRELOAD_FILES) $(COMMON_FILES) $(CORE_FILES)
 liblockloop_la_CPPFLAGS = $(AM_CPPFLAGS) $(LIBUNWIND_CFLAGS) \
 	-DBINDIR_FROM_LIBDIR='"$(BINDIR_FROM_LIBDIR)"'
 # Cancellation and exceptions unwind through the wrappers. Vector stores to a held lock's entry would

@@ -1,5 +1,11 @@
+include report/confirm/local.mk
 include report/format/local.mk
-include report/inspect/local.mk
+include report/hang/local.mk
+include report/orders/local.mk
+include report/process/local.mk
+include report/results/local.mk
+include report/run/local.mk
+include report/symbolize/local.mk
 
 COMMAND_FILES = \
 	report/base/fields.c \
@@ -16,6 +22,8 @@ COMMAND_FILES = \
 	report/cli/commands.h \
 	report/cli/flags.c \
 	report/cli/flags.h \
+	report/cli/inspect.c \
+	report/cli/inspect.h \
 	report/cli/output.c \
 	report/cli/output.h \
 	report/cli/render.c \
@@ -23,49 +31,13 @@ COMMAND_FILES = \
 	report/cli/run.c \
 	report/log/reader.c \
 	report/log/reader.h \
-	report/results/bugs.c \
-	report/results/bugs.h \
-	report/results/identity.c \
-	report/results/identity.h \
-	report/results/profile.c \
-	report/results/profile.h \
-	report/results/recent.c \
-	report/results/recent.h \
-	report/results/results.c \
-	report/results/results.h \
-	report/run/blindness.c \
-	report/run/blindness.h \
-	report/run/child.c \
-	report/run/child.h \
-	report/run/environment.c \
-	report/run/environment.h \
-	report/run/library.c \
-	report/run/library.h \
-	report/run/recorder.c \
-	report/run/recorder.h \
-	report/run/server.c \
-	report/run/server.h \
-	report/run/sink.c \
-	report/run/sink.h \
 	report/suppress/decode.c \
 	report/suppress/decode.h \
 	report/suppress/generate.c \
 	report/suppress/generate.h \
 	report/suppress/match.c \
 	report/suppress/parse.c \
-	report/suppress/suppressions.h \
-	report/symbolize/debuginfod.c \
-	report/symbolize/debuginfod.h \
-	report/symbolize/locate.c \
-	report/symbolize/locate.h \
-	report/symbolize/module.c \
-	report/symbolize/module.h \
-	report/symbolize/names.c \
-	report/symbolize/names.h \
-	report/symbolize/source.c \
-	report/symbolize/source.h \
-	report/symbolize/symbolizer.c \
-	report/symbolize/symbolizer.h
+	report/suppress/suppressions.h
 
 COMMAND_CFLAGS = $(ELFUTILS_CFLAGS) $(JANSSON_CFLAGS)
 COMMAND_LIBS = $(ELFUTILS_LIBS) $(JANSSON_LIBS) $(DEMANGLE_LIBS)
@@ -74,8 +46,9 @@ if COMMAND
 # All but main(), for the command and its tests. A plain archive keeps libtool from putting a
 # wrapper script in the command's place.
 noinst_LIBRARIES = report/libcommand.a
-report_libcommand_a_SOURCES = $(COMMAND_FILES) $(FORMAT_FILES) $(INSPECT_FILES) \
-	preload/runtime/options.c preload/runtime/options.h preload/runtime/protocol.h
+report_libcommand_a_SOURCES = $(COMMAND_FILES) $(FORMAT_FILES) $(SYMBOLIZE_FILES) \
+	$(RESULTS_FILES) $(ORDERS_FILES) $(PROCESS_FILES) $(HANG_FILES) $(RUN_FILES) $(CONFIRM_FILES) \
+	$(COMMON_FILES)
 report_libcommand_a_CPPFLAGS = $(AM_CPPFLAGS) -DLIBDIR_FROM_BINDIR='"$(LIBDIR_FROM_BINDIR)"'
 report_libcommand_a_CFLAGS = $(AM_CFLAGS) $(SANITIZE) $(COMMAND_CFLAGS)
 report_libcommand_a_AR = $(AR) crs

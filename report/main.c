@@ -2,7 +2,7 @@
 #include "report/base/memory.h"
 #include "report/base/message.h"
 #include "report/cli/commands.h"
-#include "report/inspect/inspect.h"
+#include "report/cli/inspect.h"
 
 #include <fcntl.h>
 #include <stdio.h>

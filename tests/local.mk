@@ -12,13 +12,18 @@ check-local:
 endif
 
 include tests/bench/local.mk
+include tests/confirm/local.mk
 include tests/core/local.mk
+include tests/families/local.mk
 include tests/format/local.mk
+include tests/hangs/local.mk
 include tests/host/local.mk
 include tests/inspect/local.mk
+include tests/names/local.mk
 include tests/random/local.mk
 include tests/real/local.mk
 include tests/report/local.mk
+include tests/safety/local.mk
 include tests/scenarios/local.mk
 include tests/ship/local.mk
 include tests/unit/local.mk

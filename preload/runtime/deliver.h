@@ -1,10 +1,10 @@
 /* Takes one message to the runner, or else to the log and, through the helper, to the reader. */
 #pragma once
 
+#include "common/protocol.h"
 #include "preload/runtime/buffer.h"
 #include "preload/runtime/errand.h"
 #include "preload/runtime/finding.h"
-#include "preload/runtime/protocol.h"
 
 #include <limits.h>
 

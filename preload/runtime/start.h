@@ -1,9 +1,9 @@
 /* Start-up, and the settings that it fixes for the life of the process. */
 #pragma once
 
+#include "common/options.h"
+#include "common/protocol.h"
 #include "preload/runtime/gate.h"
-#include "preload/runtime/options.h"
-#include "preload/runtime/protocol.h"
 
 struct settings {
 	struct options options; /* paths are absolute */

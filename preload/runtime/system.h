@@ -1,6 +1,7 @@
 /* Direct system calls. They keep errno, are no cancellation points, and cannot be interposed. */
 #pragma once
 
+#include "common/compiler.h"
 #include "core/kernel.h"
 
 #include <linux/futex.h>
@@ -9,20 +10,6 @@
 #include <stddef.h>
 #include <stdint.h>
 #include <time.h>
-
-#define LIKELY(condition) __builtin_expect(!!(condition), 1)
-#define UNLIKELY(condition) __builtin_expect(!!(condition), 0)
-#define INLINE static inline __attribute__((always_inline))
-#define NOINLINE __attribute__((noinline))
-#define EXPORT __attribute__((visibility("default")))
-/* On declarations of data, so that it is reached without the GOT. */
-#define INTERNAL __attribute__((visibility("hidden")))
-#define COUNT_OF(array) (sizeof(array) / sizeof *(array))
-#define LOAD(field) __atomic_load_n(&(field), __ATOMIC_RELAXED)
-#define STORE(field, value) __atomic_store_n(&(field), value, __ATOMIC_RELAXED)
-
-#define MILLISECOND INT64_C(1000000)
-#define SECOND INT64_C(1000000000)
 
 /* Returns the result, or a negated error number. */
 #define SYSTEM(name, ...) CORE_SYSCALL(SYS_##name, __VA_ARGS__)

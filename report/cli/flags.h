@@ -1,7 +1,7 @@
 /* The command lines of `run` and `report`. */
 #pragma once
 
-#include "preload/runtime/options.h"
+#include "common/options.h"
 #include "report/cli/output.h"
 #include "report/results/results.h"
 

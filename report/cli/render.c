@@ -1,7 +1,7 @@
 /* `lockloop render`: the library's helper when no runner is in reach. See protocol.h. */
 #include "report/cli/commands.h"
 
-#include "preload/runtime/protocol.h"
+#include "common/protocol.h"
 #include "report/base/fields.h"
 #include "report/base/memory.h"
 #include "report/base/message.h"

@@ -1,6 +1,6 @@
 #include "report/log/reader.h"
 
-#include "preload/runtime/protocol.h"
+#include "common/protocol.h"
 #include "report/base/fields.h"
 #include "report/base/files.h"
 #include "report/base/memory.h"

@@ -1,6 +1,6 @@
 #include "report/run/environment.h"
 
-#include "preload/runtime/protocol.h"
+#include "common/protocol.h"
 #include "report/base/files.h"
 #include "report/base/memory.h"
 #include "report/base/message.h"

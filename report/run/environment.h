@@ -1,7 +1,7 @@
 /* What the runner changes in the command's environment. */
 #pragma once
 
-#include "preload/runtime/options.h"
+#include "common/options.h"
 
 /* The paths must mean the same after the command has changed directory. Complains on failure. */
 bool options_make_absolute(struct options *options);

@@ -1,7 +1,7 @@
-/* The runner's side of preload/runtime/protocol.h. No client can make it wait. */
+/* The runner's side of common/protocol.h. No client can make it wait. */
 #pragma once
 
-#include "preload/runtime/protocol.h"
+#include "common/protocol.h"
 
 #include <jansson.h>
 #include <signal.h>

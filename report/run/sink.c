@@ -1,6 +1,6 @@
 #include "report/run/sink.h"
 
-#include "preload/runtime/options.h"
+#include "common/options.h"
 #include "report/base/files.h"
 #include "report/base/message.h"
 

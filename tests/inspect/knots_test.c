@@ -1,5 +1,5 @@
 /* The search for deadlocks, on waits made up here. */
-#include "report/inspect/knots.h"
+#include "report/hang/knots.h"
 
 #include "tests/inspect/inspection.h"
 

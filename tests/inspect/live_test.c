@@ -1,9 +1,9 @@
 /* Reaching a live process, and leaving it as it was. */
 #include "tests/inspect/inspection.h"
 
-#include "report/inspect/freeze.h"
-#include "report/inspect/knots.h"
-#include "report/inspect/live.h"
+#include "report/hang/knots.h"
+#include "report/process/freeze.h"
+#include "report/process/live.h"
 
 #include <stdlib.h>
 #include <sys/ptrace.h>

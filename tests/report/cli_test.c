@@ -1,5 +1,5 @@
+#include "common/options.h"
 #include "config.h"
-#include "preload/runtime/options.h"
 #include "report/base/kinds.h"
 #include "report/format/format.h"
 #include "tests/report/support.h"

@@ -4,7 +4,7 @@ UNIT_SUBJECTS = \
 	preload/check/cycle_search.c preload/check/fan.c preload/check/in_edges.c \
 	preload/check/order_graph.c preload/check/order_ranks.c preload/check/wait_graph.c \
 	preload/runtime/arena.c preload/runtime/buffer.c preload/runtime/map.c \
-	preload/runtime/options.c preload/runtime/system.c \
+	common/options.c preload/runtime/system.c \
 	preload/track/cfi.c preload/track/held.c preload/track/known_orders.c \
 	preload/track/module.c preload/track/stack.c preload/track/stack_memory.c \
 	preload/track/unwind.c

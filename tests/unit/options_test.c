@@ -1,4 +1,4 @@
-#include "preload/runtime/options.h"
+#include "common/options.h"
 #include "tests/unit/unit.h"
 
 #include <stdio.h>

@@ -4,7 +4,7 @@
  *   flood                   leave a process that sends for ever
  *   start, lock             mark the status file
  *   signals                 print the number of each signal, until SIGUSR2 */
-#include "preload/runtime/protocol.h"
+#include "common/protocol.h"
 
 #include <err.h>
 #include <fcntl.h>

@@ -1,0 +1,23 @@
+/* Short names for the compiler's extensions, and the units of time. */
+#pragma once
+
+#include <stdbool.h>
+#include <stddef.h>
+#include <stdint.h>
+
+#define LIKELY(condition) __builtin_expect(!!(condition), 1)
+#define UNLIKELY(condition) __builtin_expect(!!(condition), 0)
+#define INLINE static inline __attribute__((always_inline))
+#define NOINLINE __attribute__((noinline))
+#define EXPORT __attribute__((visibility("default")))
+/* On declarations of data, so that it is reached without the GOT. */
+#define INTERNAL __attribute__((visibility("hidden")))
+#define COUNT_OF(array) (sizeof(array) / sizeof *(array))
+
+/* Relaxed atomic access to a plain field that another thread may be using. */
+#define LOAD(field) __atomic_load_n(&(field), __ATOMIC_RELAXED)
+#define STORE(field, value) __atomic_store_n(&(field), value, __ATOMIC_RELAXED)
+
+/* Times are in nanoseconds. */
+#define MILLISECOND INT64_C(1000000)
+#define SECOND INT64_C(1000000000)

@@ -1,0 +1,9 @@
+# Compiled into both the library and the command.
+COMMON_FILES = \
+	common/compiler.h \
+	common/hang.c common/hang.h \
+	common/hang_words.c common/hang_words.h \
+	common/kinds.h \
+	common/options.c common/options.h \
+	common/protocol.h \
+	common/published.h

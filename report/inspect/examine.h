@@ -1,7 +1,0 @@
-#pragma once
-
-#include "report/inspect/snapshot.h"
-
-/* Given threads, mappings and an open source, finds the modules and each thread's stack and wait.
- */
-void examine(struct snapshot *snapshot);

@@ -1,0 +1,16 @@
+/* Reads the few instruction patterns that say what a thread is doing. */
+#pragma once
+
+#include "report/process/snapshot.h"
+
+/* Whether the bytes of a string literal, 8 at most, start or end at an address. */
+#define CODE_AT(snapshot, address, code) code_at(snapshot, address, code, sizeof(code) - 1)
+#define CODE_BEFORE(snapshot, address, code) CODE_AT(snapshot, (address) - (sizeof(code) - 1), code)
+
+bool code_at(const struct snapshot *snapshot, uint64_t address, const char *code, size_t size);
+/* Where the call that returns to `pc` led, through any PLT entry; 0 if that cannot be told. */
+uint64_t code_call_target(const struct snapshot *snapshot, uint64_t pc);
+/* The address of the held lock that the thread spins on in pthread_spin_lock, or 0. */
+uint64_t code_spin_lock(const struct snapshot *snapshot, const struct registers *registers);
+/* The frame pointer at `pc`, less any saved registers, going by the function's prologue; or 0. */
+uint64_t code_frame_pointer(const struct snapshot *snapshot, uint64_t pc, uint64_t sp);

@@ -1,0 +1,16 @@
+PROCESS_FILES = \
+	report/process/code.c report/process/code.h \
+	report/process/core_file.c report/process/core_file.h \
+	report/process/examine.c report/process/examine.h \
+	report/process/freeze.c report/process/freeze.h \
+	report/process/glibc.c report/process/glibc.h \
+	report/process/kept_pointer.c report/process/kept_pointer.h \
+	report/process/live.c report/process/live.h \
+	report/process/machine.c report/process/machine.h \
+	report/process/modules.c report/process/modules.h \
+	report/process/own_locks.c report/process/own_locks.h \
+	report/process/proc.c report/process/proc.h \
+	report/process/refusal.c report/process/refusal.h \
+	report/process/snapshot.c report/process/snapshot.h \
+	report/process/unwind.c report/process/unwind.h \
+	report/process/wait.c report/process/wait.h

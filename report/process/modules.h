@@ -1,0 +1,30 @@
+/* The programs and libraries that a process has loaded, and a file to read for each. */
+#pragma once
+
+#include "report/process/snapshot.h"
+
+#include <elf.h>
+
+enum module_file {
+	FILE_FOUND,
+	FILE_REBUILT, /* from the process's memory: no symbols but the exported ones */
+	FILE_MISSING,
+	FILE_CHANGED, /* missing, and another build is in its place */
+};
+
+struct module {
+	const char *path; /* as the process knows it */
+	uint64_t start, end, bias;
+	char build_id[129]; /* hex; empty if unknown */
+	enum module_file file;
+	int fd; /* -1 if there is no file */
+	Elf64_Phdr *segments;
+	size_t segment_count;
+};
+
+void modules_load(struct snapshot *snapshot);
+void modules_free(struct snapshot *snapshot);
+const struct module *module_at(const struct snapshot *snapshot, uint64_t address);
+/* Both of these take NULL for `module`. */
+bool module_is_named(const struct module *module, const char *prefix);
+bool module_read_constant(const struct module *module, uint64_t address, void *bytes, size_t size);

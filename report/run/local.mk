@@ -1,0 +1,8 @@
+RUN_FILES = \
+	report/run/blindness.c report/run/blindness.h \
+	report/run/child.c report/run/child.h \
+	report/run/environment.c report/run/environment.h \
+	report/run/library.c report/run/library.h \
+	report/run/recorder.c report/run/recorder.h \
+	report/run/server.c report/run/server.h \
+	report/run/sink.c report/run/sink.h

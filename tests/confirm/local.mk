@@ -1,0 +1,1 @@
+# Tests of `lockloop confirm`, and of orders across processes and runs.

@@ -1,0 +1,1 @@
+# Tests of the locks of other libraries.

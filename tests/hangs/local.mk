@@ -1,0 +1,1 @@
+# Tests of hangs and their healthy look-alikes, under `run` and `inspect`.

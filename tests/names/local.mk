@@ -1,0 +1,1 @@
+# Tests of lock names, and of one report for each bug.

@@ -1,0 +1,1 @@
+# Tests of privilege, confinement and sandboxes.
