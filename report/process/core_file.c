@@ -97,7 +97,7 @@ static void note_process(struct snapshot *snapshot, const char *bytes, size_t si
 		return;
 	memcpy(&process, bytes, sizeof process);
 	snapshot->pid = process.pr_pid;
-	snapshot->forked = process.pr_flag & TASK_FORKED;
+	snapshot->forked = process.pr_flag & PROC_FORKED_WITHOUT_EXEC;
 	memcpy(snapshot->program, process.pr_fname, sizeof snapshot->program - 1);
 }
 

@@ -103,7 +103,9 @@ static void find_wait(const struct snapshot *snapshot, struct unwinder *unwinder
 {
 	struct futex_call call;
 	struct wait *wait = &thread->wait;
-	bool in_futex = machine_futex_call(snapshot, &thread->registers, &call) &&
+	if (thread->registers.whole)
+		thread->call = machine_system_call(snapshot, &thread->registers);
+	bool in_futex = machine_futex_call(snapshot, &thread->call, thread->registers.pc, &call) &&
 			describe_futex(snapshot, thread, &call, wait);
 	if (own_locks_identify(snapshot, unwinder, thread, in_futex ? &call : NULL))
 		return;
@@ -127,7 +129,13 @@ void examine(struct snapshot *snapshot)
 		unwind_thread(unwinder, &snapshot->threads[i]);
 	for (size_t i = 0; i < snapshot->thread_count; i++) {
 		find_wait(snapshot, unwinder, &snapshot->threads[i]);
-		allow_for_fork(snapshot, &snapshot->threads[i].wait);
+		struct wait *wait = &snapshot->threads[i].wait;
+		allow_for_fork(snapshot, wait);
+		wait->any_releases = wait_traits(wait->type)->anyone_frees;
+		wait->signal_ends = wait_traits(wait->type)->signal_safe;
+		wait->identity = wait->type ? wait->address << 8 | wait->type : 0;
+		if (wait->holder)
+			wait_add_holder(wait, wait->holder);
 	}
 	unwinder_end(unwinder);
 }

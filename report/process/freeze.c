@@ -21,14 +21,14 @@ enum {
 	POLLS_MOST = 10000,
 };
 
-enum hold { GONE, LEFT_ASLEEP, STOPPING, STOPPED, WOULD_NOT_STOP };
+enum progress { GONE, LEFT_ASLEEP, STOPPING, STOPPED, WOULD_NOT_STOP };
 
 struct tracee {
 	pid_t tid;
-	enum hold hold;
+	enum progress progress;
 	int signal; /* that it was about to take */
-	struct task_status status;
-	struct task_sleep sleep;
+	struct proc_status status;
+	struct proc_call call; /* as it was before the stop */
 };
 
 /* The calls that the kernel takes up again, with what is left of their time, after a stop. */
@@ -80,26 +80,27 @@ static void undo_interruption(pid_t tid)
 static bool is_best_left_asleep(struct tracee *tracee)
 {
 	char state = tracee->status.state;
-	if (state == 'T' || state == 't' || proc_sleep(tracee->tid, &tracee->sleep) != YES)
+	if (!proc_read_call(tracee->tid, &tracee->call) || tracee->call.running)
 		return false;
-	return !survives_a_stop(tracee->sleep.call);
+	return state != 'T' && state != 't' && !survives_a_stop(tracee->call.number);
 }
 
 static int take_hold(struct tracee *tracee)
 {
-	if (!proc_status(tracee->tid, &tracee->status) || task_has_ended(&tracee->status))
+	if (!proc_read_status(tracee->tid, &tracee->status) || task_has_ended(&tracee->status))
 		return 0;
 	if (is_best_left_asleep(tracee)) {
-		tracee->hold = LEFT_ASLEEP;
+		tracee->progress = LEFT_ASLEEP;
 		return 0;
 	}
 	if (ptrace(PTRACE_SEIZE, tracee->tid, NULL, NULL) == 0) {
 		ptrace(PTRACE_INTERRUPT, tracee->tid, NULL, NULL);
-		tracee->hold = STOPPING;
+		tracee->progress = STOPPING;
 		return 0;
 	}
 	int error = errno;
-	bool gone = !proc_status(tracee->tid, &tracee->status) || task_has_ended(&tracee->status);
+	bool gone =
+		!proc_read_status(tracee->tid, &tracee->status) || task_has_ended(&tracee->status);
 	return gone ? 0 : error;
 }
 
@@ -115,14 +116,14 @@ static void check_for_stop(struct tracee *tracee, struct snapshot *snapshot)
 	siginfo_t event = {0};
 	int flags = WSTOPPED | WEXITED | WNOHANG | WNOWAIT | __WALL;
 	if (waitid(P_PID, (id_t)tracee->tid, &event, flags) != 0) {
-		tracee->hold = GONE;
+		tracee->progress = GONE;
 	} else if (event.si_pid && event.si_code != CLD_TRAPPED) {
 		reap(tracee->tid);
-		tracee->hold = GONE;
+		tracee->progress = GONE;
 	} else if (event.si_pid) {
 		bool takes_signal = event.si_status >> 8 == 0;
 		int signal = event.si_status & 0xff;
-		tracee->hold = STOPPED;
+		tracee->progress = STOPPED;
 		tracee->signal = takes_signal ? signal : 0;
 		if (takes_signal || signal == SIGTRAP)
 			undo_interruption(tracee->tid);
@@ -133,12 +134,12 @@ static void check_for_stop(struct tracee *tracee, struct snapshot *snapshot)
 
 static void give_up_if_stuck(struct tracee *tracee, int polls)
 {
-	if (!proc_status(tracee->tid, &tracee->status) || task_has_ended(&tracee->status)) {
-		tracee->hold = GONE;
+	if (!proc_read_status(tracee->tid, &tracee->status) || task_has_ended(&tracee->status)) {
+		tracee->progress = GONE;
 	} else if (tracee->status.state == 'D' || polls >= POLLS_MOST) {
-		tracee->hold = WOULD_NOT_STOP;
-		if (proc_sleep(tracee->tid, &tracee->sleep) != YES)
-			tracee->sleep = (struct task_sleep){0};
+		tracee->progress = WOULD_NOT_STOP;
+		if (!proc_read_call(tracee->tid, &tracee->call))
+			tracee->call = (struct proc_call){0};
 	}
 }
 
@@ -148,11 +149,11 @@ static void await_stops(struct freeze *freeze, struct snapshot *snapshot)
 		bool waiting = false;
 		for (struct tracee *it = freeze->tracees; it < freeze->tracees + freeze->count;
 		     it++) {
-			if (it->hold == STOPPING)
+			if (it->progress == STOPPING)
 				check_for_stop(it, snapshot);
-			if (it->hold == STOPPING && polls % POLLS_FOR_DISK_SLEEP == 0)
+			if (it->progress == STOPPING && polls % POLLS_FOR_DISK_SLEEP == 0)
 				give_up_if_stuck(it, polls);
-			waiting |= it->hold == STOPPING;
+			waiting |= it->progress == STOPPING;
 		}
 		if (!waiting)
 			return;
@@ -182,7 +183,7 @@ static int hold_newcomers(struct freeze *freeze, struct snapshot *snapshot)
 		if ((error = take_hold(tracee)))
 			freeze->refused = tids[i];
 		/* Early, to keep short the time in which our death would leave an EINTR. */
-		else if (tracee->hold == STOPPING)
+		else if (tracee->progress == STOPPING)
 			check_for_stop(tracee, snapshot);
 	}
 	free(tids);
@@ -216,14 +217,43 @@ static void add_thread(struct snapshot *snapshot, const struct tracee *tracee)
 	struct thread *thread = snapshot_add_thread(snapshot);
 	thread->tid = tracee->tid;
 	thread->inner_tid = tracee->status.inner_tid;
-	memcpy(thread->name, tracee->status.name, sizeof thread->name);
-	if (tracee->hold == STOPPED) {
+	thread->switches = tracee->status.switches;
+	thread->blocked_signals = tracee->status.blocked_signals;
+	thread->running = tracee->call.running;
+	proc_read_name(tracee->tid, thread->name);
+	if (tracee->progress == STOPPED) {
 		read_registers(tracee->tid, &thread->registers);
-	} else {
-		thread->registers.pc = tracee->sleep.pc;
-		thread->registers.sp = tracee->sleep.sp;
-		thread->uninterruptible = tracee->status.state == 'D';
+		return;
 	}
+	thread->registers.pc = tracee->call.pc;
+	thread->registers.sp = tracee->call.sp;
+	thread->uninterruptible = tracee->status.state == 'D';
+	thread->call.active = tracee->call.pc && tracee->call.number >= 0;
+	thread->call.number = tracee->call.number;
+	memcpy(thread->call.arguments, tracee->call.arguments, sizeof thread->call.arguments);
+}
+
+int freeze_list_threads(struct snapshot *snapshot)
+{
+	size_t count, count_after;
+	pid_t *tids = proc_threads(snapshot->pid, &count);
+	int error = 0;
+	for (size_t i = 0; i < count && !error; i++) {
+		/* The count of switches is read last, so that a wake-up in between shows in it. */
+		struct tracee tracee = {.tid = tids[i], .progress = LEFT_ASLEEP};
+		int refusal = proc_read_call(tracee.tid, &tracee.call) ? 0 : errno;
+		if (!proc_read_status(tracee.tid, &tracee.status) || task_has_ended(&tracee.status))
+			continue;
+		error = refusal;
+		snapshot->stopped |= tracee.status.state == 'T';
+		add_thread(snapshot, &tracee);
+	}
+	pid_t *after = proc_threads(snapshot->pid, &count_after);
+	snapshot->partial =
+		count != count_after || (count && memcmp(tids, after, count * sizeof *tids) != 0);
+	free(tids);
+	free(after);
+	return error || snapshot->thread_count ? error : ESRCH;
 }
 
 int freeze_process(struct freeze *freeze, struct snapshot *snapshot)
@@ -237,7 +267,7 @@ int freeze_process(struct freeze *freeze, struct snapshot *snapshot)
 		snapshot->partial = freeze->count > known;
 	}
 	for (size_t i = 0; i < freeze->count; i++)
-		if (freeze->tracees[i].hold != GONE)
+		if (freeze->tracees[i].progress != GONE)
 			add_thread(snapshot, &freeze->tracees[i]);
 	return snapshot->thread_count ? 0 : ESRCH;
 }
@@ -246,7 +276,7 @@ void freeze_release(struct freeze *freeze)
 {
 	for (size_t i = 0; i < freeze->count; i++) {
 		const struct tracee *tracee = &freeze->tracees[i];
-		if (tracee->hold == STOPPED &&
+		if (tracee->progress == STOPPED &&
 		    ptrace(PTRACE_DETACH, tracee->tid, NULL, (long)tracee->signal) != 0)
 			reap(tracee->tid);
 	}

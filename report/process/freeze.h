@@ -18,3 +18,6 @@ struct freeze {
 int freeze_process(struct freeze *freeze, struct snapshot *snapshot);
 /* Due after a failure too. A thread that never stopped is let go when the calling thread exits. */
 void freeze_release(struct freeze *freeze);
+
+/* Adds the threads as /proc shows them, and stops none. Returns 0 or an errno value. */
+int freeze_list_threads(struct snapshot *snapshot);

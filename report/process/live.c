@@ -99,7 +99,7 @@ static int open_memory_of(struct live *live, pid_t tid)
 	live->memory = open_entry(tid, "mem");
 	if (live->memory < 0)
 		return errno;
-	if (proc_mappings(tid, live->snapshot))
+	if (proc_read_mappings(tid, live->snapshot))
 		return 0;
 	int error = errno;
 	close(live->memory);
@@ -118,6 +118,25 @@ static int open_memory(struct live *live)
 	return error;
 }
 
+static int examine_memory(struct live *live)
+{
+	int error = open_memory(live);
+	if (error)
+		return error;
+	live->snapshot->source = &live->source;
+	examine(live->snapshot);
+	live->snapshot->source = NULL;
+	close(live->memory);
+	return 0;
+}
+
+static int read_without_stop(struct live *live)
+{
+	live->snapshot->unstopped = true;
+	int error = freeze_list_threads(live->snapshot);
+	return error ? error : examine_memory(live);
+}
+
 /* Runs in a thread of its own, whose exit lets go of any thread that would not stop. */
 static void *trace(void *argument)
 {
@@ -127,13 +146,7 @@ static void *trace(void *argument)
 	if (freeze.refused)
 		live->tid = freeze.refused;
 	if (!live->error)
-		live->error = open_memory(live);
-	if (!live->error) {
-		live->snapshot->source = &live->source;
-		examine(live->snapshot);
-		live->snapshot->source = NULL;
-		close(live->memory);
-	}
+		live->error = examine_memory(live);
 	freeze_release(&freeze);
 	return NULL;
 }
@@ -178,41 +191,65 @@ static bool catches_outside_signals(uint64_t caught)
 	return caught != 0;
 }
 
-static bool describe_process(pid_t pid, struct snapshot *snapshot)
+static int fail(int error, char **why, char *text)
 {
-	struct task_status status;
-	if (access("/proc/self/status", R_OK) != 0)
-		return complain("/proc is not mounted, or belongs to another pid namespace");
-	if (!proc_status(pid, &status) || !proc_status(status.tgid, &status))
-		return kill(pid, 0) != 0 && errno == ESRCH
-			       ? complain("there is no process %d", pid)
-			       : complain("/proc hides process %d. Inspect it as root", pid);
-	unsigned long flags = proc_flags(status.tgid);
-	if (status.tgid == getpid())
-		return complain("process %d is this command itself", pid);
-	if (flags & TASK_KERNEL_THREAD)
-		return complain("process %d is a kernel thread", pid);
-	if (is_foreign_program(pid))
-		return complain("process %d is not a 64-bit program for this machine", pid);
-	snapshot->pid = status.tgid;
-	snapshot->forked = flags & TASK_FORKED;
-	snapshot->catches_signals = catches_outside_signals(status.caught_signals) ? YES : NO;
-	memcpy(snapshot->program, status.name, sizeof snapshot->program);
-	return true;
+	if (why)
+		*why = text;
+	else
+		free(text);
+	return error;
 }
 
-bool live_snapshot(pid_t pid, struct snapshot *snapshot)
+static int describe_process(pid_t pid, struct snapshot *snapshot, char **why)
+{
+	struct proc_status status;
+	struct proc_stat stat;
+	if (access("/proc/self/status", R_OK) != 0)
+		return fail(ENOSYS, why,
+			    copy_of("/proc is not mounted, or belongs to another pid namespace"));
+	if (!proc_read_status(pid, &status) || !proc_read_status(status.tgid, &status) ||
+	    !proc_read_stat(status.tgid, &stat))
+		return kill(pid, 0) != 0 && errno == ESRCH
+			       ? fail(ESRCH, why, formatted("there is no process %d", pid))
+			       : fail(EACCES, why,
+				      formatted("/proc hides process %d. Inspect it as root", pid));
+	if (status.tgid == getpid())
+		return fail(EINVAL, why, formatted("process %d is this command itself", pid));
+	if (stat.flags & PROC_KERNEL_THREAD)
+		return fail(EINVAL, why, formatted("process %d is a kernel thread", pid));
+	if (is_foreign_program(pid))
+		return fail(ENOEXEC, why,
+			    formatted("process %d is not a 64-bit program for this machine", pid));
+	snapshot->pid = status.tgid;
+	snapshot->forked = stat.flags & PROC_FORKED_WITHOUT_EXEC;
+	snapshot->catches_signals = catches_outside_signals(status.caught_signals) ? YES : NO;
+	memcpy(snapshot->program, stat.name, sizeof snapshot->program);
+	return 0;
+}
+
+int live_look(pid_t pid, enum live_method method, struct snapshot *snapshot, char **why)
 {
 	*snapshot = (struct snapshot){.machine = MACHINE_HOST, .live = true};
-	if (!describe_process(pid, snapshot))
-		return false;
+	int error = describe_process(pid, snapshot, why);
+	if (error)
+		return error;
 	struct live *live = allocate(sizeof *live);
 	live->source = (struct snapshot_source){read_memory, locate};
 	live->snapshot = snapshot;
 	live->tid = snapshot->pid;
-	int error = trace_without_pause(live);
+	error = method == LIVE_STOP ? trace_without_pause(live) : read_without_stop(live);
 	if (error)
-		refusal_explain(snapshot->pid, live->tid, error);
+		fail(error, why, refusal_text(snapshot->pid, live->tid, error));
 	free(live);
+	return error;
+}
+
+bool live_snapshot(pid_t pid, struct snapshot *snapshot)
+{
+	char *why = NULL;
+	int error = live_look(pid, LIVE_STOP, snapshot, &why);
+	if (error)
+		complain("%s", why);
+	free(why);
 	return !error;
 }

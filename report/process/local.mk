@@ -1,7 +1,9 @@
 PROCESS_FILES = \
+	common/proc_parse.c common/proc_parse.h \
 	report/process/code.c report/process/code.h \
 	report/process/core_file.c report/process/core_file.h \
 	report/process/examine.c report/process/examine.h \
+	report/process/frames.c report/process/frames.h \
 	report/process/freeze.c report/process/freeze.h \
 	report/process/glibc.c report/process/glibc.h \
 	report/process/kept_pointer.c report/process/kept_pointer.h \
@@ -12,5 +14,6 @@ PROCESS_FILES = \
 	report/process/proc.c report/process/proc.h \
 	report/process/refusal.c report/process/refusal.h \
 	report/process/snapshot.c report/process/snapshot.h \
+	report/process/stack.h \
 	report/process/unwind.c report/process/unwind.h \
 	report/process/wait.c report/process/wait.h

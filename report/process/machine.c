@@ -18,11 +18,6 @@ enum { RESTART_FIRST = -516, RESTART_LAST = -512 };
 /* How syscall(2) ends: it moves its last argument into place. */
 #define X86_GENERIC_SYSCALL "\x4c\x8b\x4c\x24\x08" X86_SYSCALL
 #define ARM_GENERIC_SYSCALL "\xe6\x03\x07\xaa" ARM_SVC
-struct system_call {
-	bool futex, restarted;
-	uint64_t arguments[6];
-	bool generic;
-};
 
 bool machine_of_elf(const void *header, enum machine *machine)
 {
@@ -83,66 +78,77 @@ uint32_t machine_preserved_registers(enum machine machine)
 
 static struct system_call x86_call(const struct snapshot *snapshot, const uint64_t *raw)
 {
-	uint64_t number = raw[X86_ORIG_RAX], after = raw[X86_RIP];
+	uint64_t number = raw[X86_ORIG_RAX];
 	int64_t result = (int64_t)raw[X86_RAX];
 	bool unwoken = (result >= RESTART_FIRST && result <= RESTART_LAST) ||
 		       result == -ETIMEDOUT || result == -EDEADLK;
 	if ((int64_t)number < 0 || !unwoken) {
 		/* A thread that was stopped a moment ago may be about to start its call again. */
-		if (!CODE_AT(snapshot, after, X86_SYSCALL))
+		if (!CODE_AT(snapshot, raw[X86_RIP], X86_SYSCALL))
 			return (struct system_call){0};
 		number = raw[X86_RAX];
-		after += 2;
 	}
 	return (struct system_call){
-		number == X86_FUTEX,
-		number == X86_RESTART,
-		{raw[X86_RDI], raw[X86_RSI], raw[X86_RDX], raw[X86_R10], raw[X86_R8], raw[X86_R9]},
-		CODE_BEFORE(snapshot, after, X86_GENERIC_SYSCALL)};
+		true,
+		(long)number,
+		{raw[X86_RDI], raw[X86_RSI], raw[X86_RDX], raw[X86_R10], raw[X86_R8], raw[X86_R9]}};
 }
 
 /* The kernel winds an interrupted call back to its svc, and restores x0, before anyone can look.
  * Past the svc, x0 is an address only in an emulator's core file; otherwise it is a result. */
 static struct system_call arm_call(const struct snapshot *snapshot, const uint64_t *raw)
 {
-	uint64_t after = raw[ARM_PC];
-	if (CODE_AT(snapshot, after, ARM_SVC))
-		after += 4;
-	else if (!CODE_BEFORE(snapshot, after, ARM_SVC) || (int64_t)raw[0] < 4096)
+	uint64_t pc = raw[ARM_PC];
+	if (!CODE_AT(snapshot, pc, ARM_SVC) &&
+	    (!CODE_BEFORE(snapshot, pc, ARM_SVC) || (int64_t)raw[0] < 4096))
 		return (struct system_call){0};
-	return (struct system_call){raw[ARM_X8] == ARM_FUTEX,
-				    raw[ARM_X8] == ARM_RESTART,
-				    {raw[0], raw[1], raw[2], raw[3], raw[4], raw[5]},
-				    CODE_BEFORE(snapshot, after, ARM_GENERIC_SYSCALL)};
+	return (struct system_call){
+		true, (long)raw[ARM_X8], {raw[0], raw[1], raw[2], raw[3], raw[4], raw[5]}};
+}
+
+struct system_call machine_system_call(const struct snapshot *snapshot,
+				       const struct registers *registers)
+{
+	return snapshot->machine == MACHINE_X86_64 ? x86_call(snapshot, registers->raw)
+						   : arm_call(snapshot, registers->raw);
+}
+
+/* The pc is at the call's instruction, or just past it. */
+static bool is_generic_call(const struct snapshot *snapshot, uint64_t pc)
+{
+	if (snapshot->machine == MACHINE_X86_64)
+		return CODE_BEFORE(snapshot, pc, X86_GENERIC_SYSCALL) ||
+		       CODE_BEFORE(snapshot, pc + 2, X86_GENERIC_SYSCALL);
+	return CODE_BEFORE(snapshot, pc, ARM_GENERIC_SYSCALL) ||
+	       CODE_BEFORE(snapshot, pc + 4, ARM_GENERIC_SYSCALL);
 }
 
 /* restart_syscall does not say what it restarts, but the arguments are still in place. */
-static bool restarts_futex(const struct system_call *made, const struct futex_call *call)
+static bool looks_like_timed_futex(const struct futex_call *call)
 {
-	if (!made->restarted || !call->timed || call->address < 4096)
+	if (!call->timed || call->address < 4096)
 		return false;
 	if (call->command == FUTEX_WAIT_BITSET)
 		return call->bits != 0;
-	return call->command == FUTEX_WAIT && (call->private || made->generic);
+	return call->command == FUTEX_WAIT && (call->private || !call->inlined);
 }
 
-bool machine_futex_call(const struct snapshot *snapshot, const struct registers *registers,
-			struct futex_call *call)
+bool machine_futex_call(const struct snapshot *snapshot, const struct system_call *made,
+			uint64_t pc, struct futex_call *call)
 {
-	if (!registers->whole)
+	bool x86 = snapshot->machine == MACHINE_X86_64;
+	bool restarted = made->number == (x86 ? X86_RESTART : ARM_RESTART);
+	if (!made->active || (!restarted && made->number != (x86 ? X86_FUTEX : ARM_FUTEX)))
 		return false;
-	struct system_call made = snapshot->machine == MACHINE_X86_64
-					  ? x86_call(snapshot, registers->raw)
-					  : arm_call(snapshot, registers->raw);
-	uint32_t operation = (uint32_t)made.arguments[1];
-	*call = (struct futex_call){.address = made.arguments[0],
+	uint32_t operation = (uint32_t)made->arguments[1];
+	*call = (struct futex_call){.address = made->arguments[0],
 				    .command = operation & (uint32_t)FUTEX_CMD_MASK,
-				    .value = (uint32_t)made.arguments[2],
-				    .bits = (uint32_t)made.arguments[5],
+				    .value = (uint32_t)made->arguments[2],
+				    .bits = (uint32_t)made->arguments[5],
 				    .private = operation & FUTEX_PRIVATE_FLAG,
-				    .timed = made.arguments[3] != 0,
-				    .inlined = !made.generic};
-	return made.futex || restarts_futex(&made, call);
+				    .timed = made->arguments[3] != 0,
+				    .inlined = !is_generic_call(snapshot, pc)};
+	return !restarted || looks_like_timed_futex(call);
 }
 
 bool machine_is_napping(const struct snapshot *snapshot, const struct registers *registers)

@@ -35,6 +35,15 @@ struct registers {
 	uint64_t raw[REGISTERS_MOST]; /* in the order of NT_PRSTATUS */
 };
 
+/* The system call that a thread sleeps in. */
+struct system_call {
+	bool active; /* false if it is running, or sleeps outside any call */
+	/* As the snapshot's machine numbers it. A call with a time limit that a stop has
+	 * interrupted goes on as restart_syscall. */
+	long number;
+	uint64_t arguments[6];
+};
+
 struct futex_call {
 	uint64_t address;
 	uint32_t command; /* without flags */
@@ -58,6 +67,9 @@ uint32_t machine_preserved_registers(enum machine machine);
 
 /* Whether the thread is at a system call that sleeps for a time, or yields. */
 bool machine_is_napping(const struct snapshot *snapshot, const struct registers *registers);
-/* True if the thread is in a futex call that nobody has woken. */
-bool machine_futex_call(const struct snapshot *snapshot, const struct registers *registers,
-			struct futex_call *call);
+/* The call, if any, that a stopped thread is in and has not been woken from. */
+struct system_call machine_system_call(const struct snapshot *snapshot,
+				       const struct registers *registers);
+/* True if `made`, which the thread made at `pc`, is a futex call. */
+bool machine_futex_call(const struct snapshot *snapshot, const struct system_call *made,
+			uint64_t pc, struct futex_call *call);

@@ -1,7 +1,6 @@
 #include "report/process/refusal.h"
 
 #include "report/base/memory.h"
-#include "report/base/message.h"
 #include "report/process/proc.h"
 
 #include <errno.h>
@@ -33,7 +32,7 @@ static bool may_trace_anyone(void)
 }
 
 /* The entries of a process that is not dumpable belong to root. */
-static bool is_dumpable(pid_t tid, const struct task_status *status)
+static bool is_dumpable(pid_t tid, const struct proc_status *status)
 {
 	char path[32];
 	struct stat entry;
@@ -43,14 +42,16 @@ static bool is_dumpable(pid_t tid, const struct task_status *status)
 
 static char *tracer_cause(pid_t tracer)
 {
-	struct task_status status;
-	bool known = proc_status(tracer, &status);
+	struct proc_status status;
+	char name[16];
+	bool known = proc_read_status(tracer, &status);
+	proc_read_name(tracer, name);
 	return formatted("it is already traced by process %d (%s). Detach that first, or save a "
 			 "core file with it and use --core",
-			 known ? status.tgid : tracer, known ? status.name : "unknown");
+			 known ? status.tgid : tracer, *name ? name : "unknown");
 }
 
-static char *cause(pid_t tid, const struct task_status *status)
+static char *cause(pid_t tid, const struct proc_status *status)
 {
 	int scope = yama_scope();
 	bool ordinary = !may_trace_anyone();
@@ -76,16 +77,15 @@ static char *cause(pid_t tid, const struct task_status *status)
 			 ", from outside any sandbox");
 }
 
-void refusal_explain(pid_t pid, pid_t tid, int error)
+char *refusal_text(pid_t pid, pid_t tid, int error)
 {
-	struct task_status status;
-	if (error == ESRCH || error == ENOENT || !proc_status(tid, &status)) {
-		complain("process %d has exited", pid);
-	} else if (error == EPERM || error == EACCES || error == ENOSYS) {
-		char *text = cause(tid, &status);
-		complain("not allowed to trace process %d: %s", pid, text);
-		free(text);
-	} else {
-		complain("cannot read process %d: %s", pid, strerror(error));
-	}
+	struct proc_status status;
+	if (error == ESRCH || error == ENOENT || !proc_read_status(tid, &status))
+		return formatted("process %d has exited", pid);
+	if (error != EPERM && error != EACCES && error != ENOSYS)
+		return formatted("cannot read process %d: %s", pid, strerror(error));
+	char *reason = cause(tid, &status);
+	char *text = formatted("not allowed to trace process %d: %s", pid, reason);
+	free(reason);
+	return text;
 }

@@ -38,11 +38,43 @@ struct mapping *snapshot_add_mapping(struct snapshot *snapshot, uint64_t start, 
 	return mapping;
 }
 
+void snapshot_add_notice(struct snapshot *snapshot, const char *topic, char *text)
+{
+	for (size_t i = 0; i < snapshot->notice_count; i++) {
+		if (strcmp(snapshot->notices[i].text, text) == 0) {
+			free(text);
+			return;
+		}
+	}
+	snapshot->notices =
+		room_for_next(snapshot->notices, snapshot->notice_count, sizeof *snapshot->notices);
+	snapshot->notices[snapshot->notice_count++] = (struct snapshot_notice){topic, text};
+}
+
+static void free_thread(struct thread *thread)
+{
+	for (size_t i = 0; i < thread->script_frame_count; i++) {
+		free(thread->script_frames[i].function);
+		free(thread->script_frames[i].file);
+	}
+	for (size_t i = 0; i < thread->hold_count; i++)
+		free(thread->holds[i].taken.frames);
+	free(thread->script_frames);
+	free(thread->holds);
+	free(thread->created.frames);
+	free(thread->frames);
+	wait_free(&thread->wait);
+}
+
 void snapshot_free(struct snapshot *snapshot)
 {
 	modules_free(snapshot);
 	for (size_t i = 0; i < snapshot->thread_count; i++)
-		free(snapshot->threads[i].frames);
+		free_thread(&snapshot->threads[i]);
+	for (size_t i = 0; i < snapshot->notice_count; i++)
+		free(snapshot->notices[i].text);
+	free(snapshot->notices);
+	free(snapshot->fork.frames);
 	for (size_t i = 0; i < snapshot->mapping_count; i++)
 		free(snapshot->mappings[i].path);
 	free(snapshot->threads);

@@ -9,9 +9,12 @@
 #include <stdint.h>
 #include <sys/types.h>
 
-struct stack_frame {
-	uint64_t pc, sp; /* sp is 0 if unknown */
-	bool exact;      /* pc is where the thread was interrupted, not a return address */
+/* A lock that liblockloop knows a thread to hold. */
+struct hold {
+	uint64_t address;
+	char kind[24], name[64]; /* as in a wait */
+	bool read, any_releases;
+	struct stack taken;
 };
 
 struct thread {
@@ -19,19 +22,40 @@ struct thread {
 	pid_t inner_tid; /* as the process sees it, and so as its locks record it */
 	char name[16];
 	bool uninterruptible;
+	bool running; /* it was on a processor, or ready for one, when we came */
+	/* How often it has left a processor. While this stays the same in a thread that is not
+	 * running, the thread has not run at all. A stop adds to it. 0 in a core file. */
+	uint64_t switches;
+	uint64_t blocked_signals; /* bit N-1 for signal N */
 	struct registers registers;
+	struct system_call call;
+
 	struct stack_frame *frames;
 	size_t frame_count;
 	size_t caller; /* the frame that called the function it waits in, if that is known */
 	bool truncated;
+	bool in_handler; /* it runs a signal handler of the program's */
+	struct script_frame *script_frames;
+	size_t script_frame_count;
+
 	struct wait wait;
+	struct hold *holds; /* oldest first */
+	size_t hold_count;
+	struct stack created; /* empty if unknown */
 };
 
 struct mapping {
 	uint64_t start, end, offset;
-	char *path; /* NULL if anonymous */
+	uint64_t device, inode; /* 0 in a core file */
+	char *path;             /* NULL if anonymous */
 	bool deleted;
 	bool shared; /* another process may write here */
+};
+
+/* Something that could not be found out, for a notice record. */
+struct snapshot_notice {
+	const char *topic;
+	char *text;
 };
 
 static inline bool is_tid(int64_t number)
@@ -49,7 +73,12 @@ struct snapshot {
 	bool stopped; /* by job control, before we came */
 	bool forked;  /* and has not called exec since */
 	bool partial; /* threads may be missing from the list */
-	enum answer catches_signals;
+	bool watched; /* liblockloop checks it, and what it knows is in the waits and holds */
+	/* Its threads were read one after another as they ran. Such a snapshot proves nothing by
+	 * itself: only what a second one confirms, by each wait's identity. */
+	bool unstopped;
+	enum answer catches_signals; /* with a handler that could run while every thread sleeps */
+	struct stack fork;           /* where it was forked, if liblockloop knows */
 
 	struct thread *threads;
 	size_t thread_count;
@@ -57,6 +86,8 @@ struct snapshot {
 	size_t mapping_count;
 	struct module *modules;
 	size_t module_count;
+	struct snapshot_notice *notices;
+	size_t notice_count;
 
 	/* These work only while the source is open. */
 	struct snapshot_source *source;
@@ -75,6 +106,8 @@ struct thread *snapshot_add_thread(struct snapshot *snapshot);
 /* `path` is as the kernel gives it, with any " (deleted)". */
 struct mapping *snapshot_add_mapping(struct snapshot *snapshot, uint64_t start, uint64_t end,
 				     uint64_t offset, const char *path);
+/* Takes over `text`. A notice that is there already is dropped. */
+void snapshot_add_notice(struct snapshot *snapshot, const char *topic, char *text);
 void snapshot_free(struct snapshot *snapshot);
 
 /* Reads memory, or else what the mapped module holds: core files leave code out. */

@@ -174,8 +174,9 @@ static void walk(struct unwinder *unwinder, uint64_t frame_pointer)
 	if (unwinder->dwfl)
 		dwfl_getthread_frames(unwinder->dwfl, 1, visit_frame, unwinder);
 	if (!thread->frame_count)
-		add_frame(thread,
-			  (struct stack_frame){thread->registers.pc, thread->registers.sp, true});
+		add_frame(thread, (struct stack_frame){.pc = thread->registers.pc,
+						       .sp = thread->registers.sp,
+						       .exact = true});
 	thread->truncated = !is_outermost(unwinder, &thread->frames[thread->frame_count - 1]);
 }
 

@@ -1,5 +1,9 @@
 #include "report/process/wait.h"
 
+#include "report/base/memory.h"
+
+#include <stdlib.h>
+
 static const struct wait_traits traits[] = {
 	[WAIT_NONE] = {.name = "nothing"},
 	[WAIT_FUTEX] = {.name = "futex", .signal_safe = true},
@@ -20,9 +24,62 @@ static const struct wait_traits traits[] = {
 	[WAIT_PLAN9_RWLOCK] = {.name = "RWLock", .is_lock = true, .anyone_frees = true},
 	[WAIT_RMLOCK] = {.name = "rmlock", .is_lock = true},
 	[WAIT_RENDEZ] = {.name = "Rendez"},
+	[WAIT_LOADER_LOCK] = {.name = "loader lock", .is_lock = true},
+	[WAIT_CONDITION_DESTROY] = {.name = "condition variable"},
+	[WAIT_GIL] = {.name = "GIL", .is_lock = true},
+	[WAIT_PYTHON_LOCK] = {.name = "threading.Lock",
+			      .is_lock = true,
+			      .anyone_frees = true,
+			      .signal_safe = true},
+	[WAIT_OTHER_LOCK] = {.name = "lock", .is_lock = true},
+	[WAIT_OTHER_EVENT] = {.name = "event"},
 };
 
 const struct wait_traits *wait_traits(enum wait_type type)
 {
 	return &traits[type];
+}
+
+const char *wait_kind(const struct wait *wait)
+{
+	return *wait->kind ? wait->kind : traits[wait->type].name;
+}
+
+enum wait_ender wait_ender(const struct wait *wait, bool catches_signals)
+{
+	if (!wait_is_firm(wait) || (wait->signal_ends && catches_signals))
+		return ENDER_OUTSIDE;
+	if (wait->shared)
+		return ENDER_SHARERS;
+	bool needs_holders = traits[wait->type].is_lock || wait->type == WAIT_JOIN;
+	return needs_holders && wait->holder_count && !wait->any_releases ? ENDER_HOLDERS
+									  : ENDER_PROCESS;
+}
+
+struct holder *wait_add_holder(struct wait *wait, pid_t tid)
+{
+	for (uint32_t i = 0; i < wait->holder_count; i++)
+		if (wait->holders[i].tid == tid)
+			return &wait->holders[i];
+	wait->holders = room_for_next(wait->holders, wait->holder_count, sizeof *wait->holders);
+	wait->holders[wait->holder_count] = (struct holder){.tid = tid};
+	return &wait->holders[wait->holder_count++];
+}
+
+static void free_parts(struct wait *wait)
+{
+	for (uint32_t i = 0; i < wait->holder_count; i++)
+		free(wait->holders[i].taken.frames);
+	free(wait->holders);
+	free(wait->woken.stack.frames);
+	free(wait->taken.stack.frames);
+}
+
+void wait_free(struct wait *wait)
+{
+	if (wait->retake)
+		free_parts(wait->retake);
+	free(wait->retake);
+	free_parts(wait);
+	*wait = (struct wait){0};
 }

@@ -1,5 +1,11 @@
-/* What one thread waits for. */
+/* What one thread waits for, and who can end that wait. Only waits within memory are described
+ * here: locks, conds, joins and futexes. For a pipe, a child or a file lock the type is WAIT_NONE,
+ * and the thread's system call tells the rest.
+ *
+ * Thread ids are those that the process itself sees, since its locks record them. */
 #pragma once
+
+#include "report/process/stack.h"
 
 #include <stdbool.h>
 #include <stdint.h>
@@ -7,7 +13,7 @@
 
 enum wait_type {
 	WAIT_NONE,
-	WAIT_FUTEX, /* of a kind that we do not know */
+	WAIT_FUTEX, /* any other wait for a word of memory to change */
 	WAIT_JOIN,
 	WAIT_MUTEX,
 	WAIT_MTX,
@@ -25,21 +31,75 @@ enum wait_type {
 	WAIT_PLAN9_RWLOCK,
 	WAIT_RMLOCK,
 	WAIT_RENDEZ,
+	WAIT_LOADER_LOCK,
+	WAIT_CONDITION_DESTROY, /* for the cond's waiters to leave */
+	WAIT_GIL,
+	WAIT_PYTHON_LOCK, /* any thread may release it */
+	WAIT_OTHER_LOCK,  /* of another library or language, such as a GMutex or Rust's Mutex */
+	WAIT_OTHER_EVENT, /* likewise: a future, latch, channel or idle pool */
+};
+
+struct holder {
+	pid_t tid;
+	bool read;
+	struct stack taken; /* empty if unknown */
+};
+
+/* The last signal of a cond or post of a semaphore; or the last take of a semaphore. */
+struct wait_event {
+	pid_t tid; /* 0 if none is known, which does not prove that there was none */
+	bool before_wait;
+	struct stack stack;
 };
 
 struct wait {
 	enum wait_type type;
-	uint64_t address; /* of the lock */
+	char kind[40]; /* finer than the type, such as "std::future"; read it with wait_kind */
+	char name[64]; /* such as "stdout"; empty if only a variable's name could tell */
+	char call[64]; /* the function that the program called, such as "localtime_r"; or empty */
+	uint64_t address; /* of the object; 0 if only its kind is known */
 	uint64_t key;     /* its state word */
-	pid_t holder; /* an inner tid, or 0 if none is recorded; for a join, the thread joined */
+
+	/* Equal in two snapshots of one thread if it may be the same wait, though the thread woke
+	 * in between to sleep again. Never 0 for a wait. */
+	uint64_t identity;
+
+	/* The one thread that holds it, or 0; for a join, the thread joined. It need not exist. */
+	pid_t holder;
 	uint64_t holder_pc;
 	uint32_t readers; /* how many hold it, when it is them that the thread waits for */
-	char name[64];    /* of an rmlock */
-	bool timed;
-	bool over;     /* the word has changed, so the thread is about to look again */
-	bool shared;   /* another process could end the wait */
-	bool refused;  /* the kernel found this priority-inheriting wait hopeless */
-	bool indirect; /* `holder` is the thread that forked, standing in for the recorded one */
+	/* Every known thread that must act before the wait can end: `holder`, or the readers, or a
+	 * waiting writer that this reader is queued behind. For WAIT_CONDITION_DESTROY, the cond's
+	 * waiters, which any thread could still wake. */
+	struct holder *holders;
+	uint32_t holder_count;
+
+	struct wait *retake; /* the mutex that a cond waiter needs back, if known */
+	struct wait_event woken, taken;
+
+	bool read;   /* it wants the lock for reading */
+	bool timed;  /* the program set a time limit; a library's own slices do not count */
+	bool over;   /* the word has changed, so the thread is about to look again */
+	bool spins;  /* it waits by running, not by sleeping */
+	bool idle;   /* a runtime's worker with nothing to do */
+	bool shared; /* another process could end the wait */
+	/* Who can end it is in doubt, so it counts as a wait for the outside world. */
+	bool doubtful;
+	bool any_releases;  /* the holder proves nothing: another thread may release it */
+	bool signal_ends;   /* a handler of the program's, if it has one, may end the wait */
+	bool behind_writer; /* a reader, and `holder` is a writer that is itself waiting */
+	bool refused;       /* the kernel found this priority-inheriting wait hopeless */
+	bool reported;      /* the library has reported it as one that can never end */
+	bool loop_checked;  /* the library gives it a lock-loop warning */
+
+	/* The thread is in a signal handler, and the code that the handler interrupted holds the
+	 * lock. `holder` is then the thread itself. */
+	bool reentered;
+	/* What it waits for belongs to a thread that did not survive the fork that made this
+	 * process. With `indirect`, that thread may be the one that forked, and `holder` is the
+	 * main thread, standing in for it. */
+	bool lost_in_fork;
+	bool indirect;
 };
 
 struct wait_traits {
@@ -50,9 +110,25 @@ struct wait_traits {
 };
 
 const struct wait_traits *wait_traits(enum wait_type type);
+/* The type of the wait's LOCK record: "mutex", "std::future", "malloc lock". */
+const char *wait_kind(const struct wait *wait);
 
-/* Only another thread can end the wait. */
+enum wait_ender {
+	ENDER_OUTSIDE, /* no wait, a time limit, or doubt */
+	ENDER_HOLDERS, /* every one of `holders`; one that is no thread of the process is gone */
+	ENDER_PROCESS, /* any other thread of this process */
+	ENDER_SHARERS, /* any thread of a process that maps `address`; `holder` may name it */
+};
+
+/* Who can end the wait, leaving aside `retake`. `catches_signals`: the process has a handler. */
+enum wait_ender wait_ender(const struct wait *wait, bool catches_signals);
+
+/* Only another thread, or a signal handler, can end the wait. */
 static inline bool wait_is_firm(const struct wait *wait)
 {
-	return wait->type != WAIT_NONE && !wait->timed && !wait->over;
+	return wait->type != WAIT_NONE && !wait->timed && !wait->over && !wait->doubtful;
 }
+
+/* Appends a holder with no stack, unless that thread is listed already. */
+struct holder *wait_add_holder(struct wait *wait, pid_t tid);
+void wait_free(struct wait *wait);

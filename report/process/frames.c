@@ -1,0 +1,132 @@
+#include "report/process/frames.h"
+
+#include "report/base/fields.h"
+#include "report/process/modules.h"
+
+#include <inttypes.h>
+#include <sys/stat.h>
+
+static json_t *hex(uint64_t number)
+{
+	return json_sprintf("0x%" PRIx64, number);
+}
+
+static bool is_at_its_path(const struct module *module)
+{
+	struct stat open, named;
+	return fstat(module->fd, &open) == 0 && stat(module->path, &named) == 0 &&
+	       open.st_dev == named.st_dev && open.st_ino == named.st_ino;
+}
+
+/* Until name_module, the place names a path by which the symbolizer reaches the very file that was
+ * unwound: it may be deleted, in another mount namespace, or rebuilt from memory. */
+static void set_place(json_t *place, const struct module *module, uint64_t address)
+{
+	json_object_set_new(place, "module",
+			    module->fd < 0 || is_at_its_path(module)
+				    ? string_from_bytes(module->path)
+				    : json_sprintf("/proc/self/fd/%d", module->fd));
+	if (*module->build_id)
+		json_object_set_new(place, "build_id", json_string(module->build_id));
+	json_object_set_new(place, "offset", hex(address - module->bias));
+}
+
+static void name_module(json_t *place, const struct module *module)
+{
+	json_object_set_new(place, "module", string_from_bytes(module->path));
+}
+
+static json_t *native_frame(const struct snapshot *snapshot, const struct stack_frame *frame,
+			    struct symbolizer *symbolizer)
+{
+	if (frame->signal)
+		return json_pack("{so sb s[{ss}]}", "pc", hex(frame->pc), "signal", true, "symbols",
+				 "function", "<signal handler called>");
+	json_t *record = json_pack("{so}", "pc", hex(frame->pc));
+	const struct module *module = module_at(snapshot, frame->pc - !frame->exact);
+	if (frame->exact)
+		json_object_set_new(record, "exact", json_true());
+	if (module) {
+		json_t *alone = json_pack("[O]", record);
+		set_place(record, module, frame->pc);
+		symbolize_frames(symbolizer, alone, 0);
+		name_module(record, module);
+		json_decref(alone);
+	}
+	return record;
+}
+
+static json_t *python_frame(const struct script_frame *frame, uint64_t pc)
+{
+	json_t *symbol = json_pack("{so so}", "function", string_from_bytes(frame->function),
+				   "file", string_from_bytes(frame->file));
+	if (frame->line > 0)
+		json_object_set_new(symbol, "line", json_integer(frame->line));
+	return json_pack("{so ss s[o]}", "pc", hex(pc), "language", "python", "symbols", symbol);
+}
+
+/* A created thread's last two frames are glibc's: the clone call and its start routine. */
+static size_t frames_worth_showing(const struct snapshot *snapshot, const struct thread *thread)
+{
+	bool created = thread->tid != snapshot->pid && !thread->truncated;
+	return thread->frame_count - (created && thread->frame_count > thread->caller + 2 ? 2 : 0);
+}
+
+json_t *frames_of_thread(const struct snapshot *snapshot, const struct thread *thread,
+			 struct symbolizer *symbolizer)
+{
+	json_t *frames = json_array();
+	size_t script = 0;
+	for (size_t i = thread->caller; i < frames_worth_showing(snapshot, thread); i++) {
+		const struct stack_frame *frame = &thread->frames[i];
+		for (; script < thread->script_frame_count &&
+		       thread->script_frames[script].native <= i;
+		     script++)
+			json_array_append_new(
+				frames, python_frame(&thread->script_frames[script], frame->pc));
+		if (!frame->hidden)
+			json_array_append_new(frames, native_frame(snapshot, frame, symbolizer));
+	}
+	return frames;
+}
+
+json_t *frames_of_stack(const struct snapshot *snapshot, const struct stack *stack,
+			struct symbolizer *symbolizer)
+{
+	json_t *frames = json_array();
+	for (size_t i = 0; i < stack->count; i++)
+		if (!stack->frames[i].hidden)
+			json_array_append_new(
+				frames, native_frame(snapshot, &stack->frames[i], symbolizer));
+	return frames;
+}
+
+static json_t *lock_record(const struct snapshot *snapshot, const char *kind, const char *name,
+			   uint64_t address, struct symbolizer *symbolizer)
+{
+	json_t *lock =
+		json_pack("{so so}", "type", string_from_bytes(kind), "address", hex(address));
+	if (*name)
+		json_object_set_new(lock, "name", string_from_bytes(name));
+	const struct module *module = module_at(snapshot, address);
+	if (module) {
+		json_t *location = json_object();
+		json_object_set_new(lock, "location", location);
+		set_place(location, module, address);
+		symbolize_lock(symbolizer, lock, 0);
+		name_module(location, module);
+	}
+	return lock;
+}
+
+json_t *lock_of_wait(const struct snapshot *snapshot, const struct wait *wait,
+		     struct symbolizer *symbolizer)
+{
+	return lock_record(snapshot, wait_kind(wait), wait->name, wait->address, symbolizer);
+}
+
+json_t *lock_of_hold(const struct snapshot *snapshot, const struct hold *hold,
+		     struct symbolizer *symbolizer)
+{
+	return lock_record(snapshot, hold->kind, hold->name, hold->address, symbolizer);
+}

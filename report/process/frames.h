@@ -1,0 +1,20 @@
+/* Turns a snapshot's stacks and locks into the symbolized FRAME and LOCK objects of a log. The
+ * caller owns what these return. */
+#pragma once
+
+#include "report/process/snapshot.h"
+#include "report/symbolize/symbolizer.h"
+
+#include <jansson.h>
+
+/* An array of frames that begins with the call that blocks. It has the thread's Python frames and
+ * signal frames, and none of liblockloop's. */
+json_t *frames_of_thread(const struct snapshot *snapshot, const struct thread *thread,
+			 struct symbolizer *symbolizer);
+json_t *frames_of_stack(const struct snapshot *snapshot, const struct stack *stack,
+			struct symbolizer *symbolizer);
+
+json_t *lock_of_wait(const struct snapshot *snapshot, const struct wait *wait,
+		     struct symbolizer *symbolizer);
+json_t *lock_of_hold(const struct snapshot *snapshot, const struct hold *hold,
+		     struct symbolizer *symbolizer);
