@@ -14,8 +14,14 @@ const struct option_spec option_specs[] = {
 	{FIELD(loop_ms), "N", OPTION_NUMBER, 0, INT32_MAX, 3000,
 	 "a wait of N ms for a held lock is a lock loop; 0 is off"},
 	{FIELD(suppressions), "PATH", OPTION_PATH, 0, 0, 0,
-	 "leave out the findings that PATH describes"},
+	 "leave out the findings that PATH describes; may be repeated"},
+	{FIELD(default_suppressions), "0|1", OPTION_SWITCH, 0, 1, 1,
+	 "leave out known harmless cases in other software"},
 	{FIELD(classes), "0|1", OPTION_SWITCH, 0, 1, 0, "also check order between lock classes"},
+	{FIELD(orders), "0|1", OPTION_SWITCH, 0, 1, 0,
+	 "log each lock order, to find inversions across processes and runs"},
+	{FIELD(ignore), "glib|gil|qt|abseil|openmp|stdio|semaphore|plan9port", OPTION_SET, 0, 0, 0,
+	 "do not watch these lock families, given with commas between"},
 	{FIELD(profile), "0|1", OPTION_SWITCH, 0, 1, 0, "record contention and hold times"},
 	{FIELD(memory_mb), "N", OPTION_NUMBER, 1, 32767, 1024,
 	 "the checker's memory budget in each process, in MiB"},
@@ -26,14 +32,22 @@ const size_t option_spec_count = sizeof option_specs / sizeof *option_specs;
 
 enum { QUOTED_MOST = 80 };
 
+/* Text being built in a fixed buffer. What does not fit is dropped. */
 struct message {
-	char text[OPTION_MESSAGE_SIZE];
-	size_t length;
+	char *text;
+	size_t size, length;
+	bool overflowed;
 };
+
+#define NEW_MESSAGE(bytes)                                \
+	{                                                 \
+		.text = (char[bytes]){0}, .size = (bytes) \
+	}
 
 static void say_some(struct message *message, const char *text, size_t length)
 {
-	for (size_t i = 0; i < length && message->length + 1 < sizeof message->text; i++)
+	message->overflowed |= message->length + length >= message->size;
+	for (size_t i = 0; i < length && message->length + 1 < message->size; i++)
 		message->text[message->length++] = text[i];
 	message->text[message->length] = '\0';
 }
@@ -41,6 +55,13 @@ static void say_some(struct message *message, const char *text, size_t length)
 static void say(struct message *message, const char *text)
 {
 	say_some(message, text, strlen(text));
+}
+
+static void say_doubling(struct message *message, const char *text, char special)
+{
+	for (; *text; text++)
+		for (int copies = *text == special ? 2 : 1; copies > 0; copies--)
+			say_some(message, text, 1);
 }
 
 static void say_quoted(struct message *message, const char *text, size_t length)
@@ -74,6 +95,25 @@ void options_set_defaults(struct options *options)
 			*number_field(options, s) = s->initial;
 }
 
+static bool is_blank(char c)
+{
+	return c == ' ' || c == '\t' || c == '\n' || c == '\r';
+}
+
+static const char *skip_blanks(const char *text)
+{
+	while (is_blank(*text))
+		text++;
+	return text;
+}
+
+static size_t without_trailing_blanks(const char *text, size_t length)
+{
+	while (length > 0 && is_blank(text[length - 1]))
+		length--;
+	return length;
+}
+
 static bool read_number(const struct option_spec *spec, const char *value, size_t length,
 			uint32_t *result)
 {
@@ -104,18 +144,50 @@ static bool read_choice(const char *words, const char *value, size_t length, uin
 	return false;
 }
 
+/* An empty value is the empty set. */
+static bool read_set(const char *words, const char *value, size_t length, uint32_t *result)
+{
+	uint32_t set = 0, index;
+	for (size_t at = 0, end; at < length; at = end + 1) {
+		for (end = at; end < length && value[end] != ','; end++)
+			continue;
+		while (at < end && is_blank(value[at]))
+			at++;
+		size_t size = without_trailing_blanks(value + at, end - at);
+		if (size > 0 && !read_choice(words, value + at, size, &index))
+			return false;
+		set |= size > 0 ? 1U << index : 0;
+	}
+	*result = set;
+	return true;
+}
+
+static bool is_path_list(const struct option_spec *spec)
+{
+	return spec->offset == offsetof(struct options, suppressions);
+}
+
+static bool store_path(char *path, bool appends, const char *value, size_t length)
+{
+	size_t start = appends && *path ? strlen(path) + 1 : 0;
+	if (length == 0 || start + length >= PATH_MAX)
+		return false;
+	if (start > 0)
+		path[start - 1] = *PATH_LIST_SEPARATOR;
+	memcpy(path + start, value, length);
+	path[start + length] = '\0';
+	return true;
+}
+
 static bool store(struct options *options, const struct option_spec *spec, const char *value,
 		  size_t length)
 {
-	if (spec->type == OPTION_PATH) {
-		if (length == 0 || length >= PATH_MAX)
-			return false;
-		char *path = (char *)options + spec->offset;
-		memcpy(path, value, length);
-		path[length] = '\0';
-		return true;
-	}
+	if (spec->type == OPTION_PATH)
+		return store_path((char *)options + spec->offset, is_path_list(spec), value,
+				  length);
 	uint32_t *field = number_field(options, spec);
+	if (spec->type == OPTION_SET)
+		return read_set(spec->values, value, length, field);
 	if (spec->type == OPTION_NUMBER)
 		return read_number(spec, value, length, field);
 	return read_choice(spec->values, value, length, field) ||
@@ -127,7 +199,7 @@ bool option_set(struct options *options, const struct option_spec *spec, const c
 {
 	if (store(options, spec, value, length))
 		return true;
-	struct message message = {0};
+	struct message message = NEW_MESSAGE(OPTION_MESSAGE_SIZE);
 	char digits[11];
 	say(&message, "bad value ");
 	say_quoted(&message, value, length);
@@ -139,31 +211,15 @@ bool option_set(struct options *options, const struct option_spec *spec, const c
 		say(&message, decimal(digits, spec->least));
 		say(&message, " to ");
 		say(&message, decimal(digits, spec->most));
+	} else if (spec->type == OPTION_PATH) {
+		say(&message, is_path_list(spec) && length > 0 ? "paths of up to 4095 bytes in all"
+							       : "a path of 1 to 4095 bytes");
 	} else {
-		say(&message,
-		    spec->type == OPTION_PATH ? "a path of 1 to 4095 bytes" : spec->values);
+		say(&message, spec->type == OPTION_SET ? "a list, with commas, out of " : "");
+		say(&message, spec->values);
 	}
 	complain(message.text, context);
 	return false;
-}
-
-static bool is_blank(char c)
-{
-	return c == ' ' || c == '\t' || c == '\n' || c == '\r';
-}
-
-static const char *skip_blanks(const char *text)
-{
-	while (is_blank(*text))
-		text++;
-	return text;
-}
-
-static size_t without_trailing_blanks(const char *text, size_t length)
-{
-	while (length > 0 && is_blank(text[length - 1]))
-		length--;
-	return length;
 }
 
 /* Reads a value and leaves *cursor at the colon or end after it. A value that is too long gets
@@ -213,7 +269,7 @@ static bool parse_entry(struct options *options, const char **cursor, option_com
 	if (spec && !fault)
 		return option_set(options, spec, value, length, complain, context);
 
-	struct message message = {0};
+	struct message message = NEW_MESSAGE(OPTION_MESSAGE_SIZE);
 	say(&message, spec ? fault : "unknown option ");
 	say_quoted(&message, key, key_length);
 	complain(message.text, context);
@@ -230,6 +286,89 @@ bool options_parse(struct options *options, const char *text, option_complaint *
 		else if (!parse_entry(options, &text, complain, context))
 			good = false;
 	return good;
+}
+
+/* Says the words of a choice or a set whose bits are in `chosen`. */
+static void say_words(struct message *message, const char *words, uint32_t chosen)
+{
+	for (; *words; chosen >>= 1) {
+		size_t length = strcspn(words, "|");
+		if (chosen & 1) {
+			say_some(message, words, length);
+			say(message, chosen > 1 ? "," : "");
+		}
+		words += length + (words[length] == '|');
+	}
+}
+
+static void say_option(struct message *message, const struct option_spec *spec, const char *field)
+{
+	say(message, message->length > 0 ? ":" : "");
+	say(message, spec->key);
+	say(message, "=");
+	if (spec->type == OPTION_PATH) {
+		say(message, "\"");
+		say_doubling(message, field, '"');
+		say(message, "\"");
+		return;
+	}
+	char digits[11];
+	uint32_t number;
+	memcpy(&number, field, sizeof number);
+	if (spec->type == OPTION_NUMBER)
+		say(message, decimal(digits, number));
+	else
+		say_words(message, spec->values, spec->type == OPTION_SET ? number : 1U << number);
+}
+
+void options_write(const struct options *options, char text[OPTIONS_TEXT_SIZE])
+{
+	struct message message = {.text = text, .size = OPTIONS_TEXT_SIZE};
+	*text = '\0';
+	for (const struct option_spec *s = option_specs; s < option_specs + option_spec_count;
+	     s++) {
+		const char *field = (const char *)options + s->offset;
+		if (s->type != OPTION_PATH || *field)
+			say_option(&message, s, field);
+	}
+}
+
+/* A path that is not in a list is a pattern, in which the directory's % must be doubled. */
+static bool anchor(char paths[PATH_MAX], bool is_list, const char *directory)
+{
+	struct message whole = NEW_MESSAGE(PATH_MAX);
+	for (const char *at = paths; *at;) {
+		size_t length = strcspn(at, is_list ? PATH_LIST_SEPARATOR : "");
+		length += at[length] != '\0';
+		if (*at != '/') {
+			say_doubling(&whole, directory, is_list ? '\0' : '%');
+			say(&whole, "/");
+		}
+		say_some(&whole, at, length);
+		at += length;
+	}
+	if (!whole.overflowed)
+		memcpy(paths, whole.text, whole.length + 1);
+	return !whole.overflowed;
+}
+
+bool options_anchor_paths(struct options *options, const char *directory)
+{
+	bool good = true;
+	for (const struct option_spec *s = option_specs; s < option_specs + option_spec_count; s++)
+		if (s->type == OPTION_PATH)
+			good &= anchor((char *)options + s->offset, is_path_list(s), directory);
+	return good;
+}
+
+bool path_list_next(const char **list, char path[PATH_MAX])
+{
+	*list += strspn(*list, PATH_LIST_SEPARATOR);
+	size_t length = strcspn(*list, PATH_LIST_SEPARATOR);
+	struct message copy = {.text = path, .size = PATH_MAX};
+	say_some(&copy, *list, length);
+	*list += length;
+	return length > 0;
 }
 
 bool options_expand_path(char path[PATH_MAX], const char *pattern, uint32_t pid)

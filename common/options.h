@@ -10,25 +10,49 @@
 enum on_deadlock { ON_DEADLOCK_WAIT, ON_DEADLOCK_EXIT, ON_DEADLOCK_ABORT };
 enum unwinder { UNWINDER_BUILTIN, UNWINDER_LIBUNWIND };
 
+/* The lock families that the option `ignore` turns off, in the order of its words. */
+enum ignored_family {
+	IGNORE_GLIB = 1 << 0,
+	IGNORE_GIL = 1 << 1,
+	IGNORE_QT = 1 << 2,
+	IGNORE_ABSEIL = 1 << 3,
+	IGNORE_OPENMP = 1 << 4,
+	IGNORE_STDIO = 1 << 5,
+	IGNORE_SEMAPHORE = 1 << 6,
+	IGNORE_PLAN9PORT = 1 << 7,
+};
+
+/* Separates the paths of an option that may be given more than once. */
+#define PATH_LIST_SEPARATOR "\x1f"
+
 struct options {
 	uint32_t on_deadlock; /* enum on_deadlock */
 	uint32_t exitcode;
 	uint32_t loop_ms;
 	uint32_t classes;
+	uint32_t orders;
 	uint32_t profile;
+	uint32_t ignore; /* enum ignored_family bits */
+	uint32_t default_suppressions;
 	uint32_t memory_mb;
 	uint32_t unwinder;  /* enum unwinder */
 	char log[PATH_MAX]; /* paths are empty when unset */
 	char text[PATH_MAX];
-	char suppressions[PATH_MAX];
+	char suppressions[PATH_MAX]; /* a list of paths */
 };
 
-enum option_type { OPTION_PATH, OPTION_NUMBER, OPTION_SWITCH, OPTION_CHOICE };
+enum option_type {
+	OPTION_PATH,
+	OPTION_NUMBER,
+	OPTION_SWITCH,
+	OPTION_CHOICE, /* one word, kept as its index */
+	OPTION_SET,    /* words between commas, kept as a bit for each */
+};
 
 struct option_spec {
 	const char *key;
 	size_t offset;      /* of its field in struct options */
-	const char *values; /* as shown in help; for a choice, the words between '|' */
+	const char *values; /* as shown in help; for a choice or a set, the words between '|' */
 	enum option_type type;
 	uint32_t least, most, initial;
 	const char *help;
@@ -52,6 +76,17 @@ bool option_set(struct options *options, const struct option_spec *spec, const c
  * itself is written twice. Good entries apply even when others are bad. True if all were good. */
 bool options_parse(struct options *options, const char *text, option_complaint *complain,
 		   void *context);
+
+/* Writes the text that options_parse turns into the same options. */
+enum { OPTIONS_TEXT_SIZE = 7 * PATH_MAX };
+void options_write(const struct options *options, char text[OPTIONS_TEXT_SIZE]);
+
+/* Puts `directory` before each relative path, so that a chdir does not change its meaning. An
+ * option that would become too long is left as it is, and the result is false. */
+bool options_anchor_paths(struct options *options, const char *directory);
+
+/* Copies the next path of a list and advances *list. False when there are no more. */
+bool path_list_next(const char **list, char path[PATH_MAX]);
 
 /* Copies `pattern` with each %p replaced by `pid` and each %% by %. False if it does not fit. */
 bool options_expand_path(char path[PATH_MAX], const char *pattern, uint32_t pid);

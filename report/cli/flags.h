@@ -1,11 +1,11 @@
-/* The command lines of `run` and `report`. */
+/* The command lines of `run`, `report` and `confirm`. */
 #pragma once
 
 #include "common/options.h"
 #include "report/cli/output.h"
 #include "report/results/results.h"
 
-enum subcommand { FOR_RUN = 1, FOR_REPORT = 2 };
+enum subcommand { FOR_RUN = 1, FOR_REPORT = 2, FOR_CONFIRM = 4 };
 
 struct flags {
 	struct options options; /* the defaults, then LOCKLOOP_OPTIONS, then the flags */
@@ -15,7 +15,14 @@ struct flags {
 	struct selection selection;
 	const char **baselines;
 	size_t baseline_count;
-	char **operands; /* ends with NULL, and has at least one */
+	bool all_instances;  /* do not group the instances of a bug */
+	bool strict;         /* fail when something was not checked */
+	uint64_t timeout_ms; /* 0 for none */
+	const char **ids;    /* confirm: the findings to try; none is all */
+	size_t id_count;
+	unsigned tries;  /* confirm: 0 if not given */
+	const char *log; /* confirm: the LOG before the command */
+	char **operands; /* the command, or report's logs; ends with NULL, and has at least one */
 };
 
 /* Fills zeroed `flags`. If it returns false the command is over, with *status: it has printed
@@ -23,6 +30,15 @@ struct flags {
 bool flags_read(struct flags *flags, enum subcommand subcommand, int argc, char **argv,
 		int *status);
 void flags_free(struct flags *flags);
+
+/* These say what is wrong on stderr, and then return false. */
+
+/* Loads every suppression file that the flags and options ask for. */
+bool flags_load_suppressions(const struct flags *flags, struct suppressions *set);
+/* Merges the log at `path` into `results`. */
+bool flags_read_log(const struct flags *flags, const char *path, struct results *results);
+/* Reads the --baseline logs into selection.baseline, which the caller frees in any case. */
+bool flags_load_baseline(struct flags *flags, struct symbolizer *symbolizer);
 
 /* Checks that the outputs can be written, and that they would not replace the file `input`. */
 bool flags_check_outputs(const struct flags *flags);

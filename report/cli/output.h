@@ -7,6 +7,7 @@
 struct output {
 	const struct format *format; /* if NULL, what the path's ending suggests, or else text */
 	const char *path;            /* NULL or "-" for standard output */
+	bool show_known;             /* show the baseline's findings whole, not in a line each */
 };
 
 /* These say what is wrong on stderr, and then return false. */

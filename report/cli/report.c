@@ -3,18 +3,6 @@
 
 #include "report/base/memory.h"
 #include "report/cli/flags.h"
-#include "report/log/reader.h"
-
-static void add_record(json_t *record, void *results)
-{
-	results_add(results, record, 0);
-}
-
-static bool read_log(const struct flags *flags, const char *path, struct results *results)
-{
-	results_next_log(results);
-	return flags_spare_input(flags, path) && log_read(path, add_record, results);
-}
 
 static int write_report(const struct flags *flags, struct results *results)
 {
@@ -31,15 +19,12 @@ static int report(struct flags *flags, const struct suppressions *suppressions)
 {
 	struct symbolizer *symbolizer = symbolizer_new(&flags->search);
 	struct results *results = results_new(symbolizer, suppressions);
-	struct results *baseline = flags->selection.baseline = results_new(symbolizer, NULL);
-	bool good = true;
-	for (size_t i = 0; good && i < flags->baseline_count; i++)
-		good = read_log(flags, flags->baselines[i], baseline);
+	bool good = flags_load_baseline(flags, symbolizer);
 	for (char **path = flags->operands; good && *path; path++)
-		good = read_log(flags, *path, results);
+		good = flags_read_log(flags, *path, results);
 
 	int status = good ? write_report(flags, results) : EXIT_TROUBLE;
-	results_free(baseline);
+	results_free(flags->selection.baseline);
 	results_free(results);
 	symbolizer_free(symbolizer);
 	return status;
@@ -51,7 +36,7 @@ int report_main(int argc, char **argv)
 	struct suppressions suppressions = {0};
 	int status;
 	if (flags_read(&flags, FOR_REPORT, argc, argv, &status) && flags_check_outputs(&flags) &&
-	    suppressions_load_or_complain(&suppressions, flags.options.suppressions))
+	    flags_load_suppressions(&flags, &suppressions))
 		status = report(&flags, &suppressions);
 	suppressions_free(&suppressions);
 	flags_free(&flags);

@@ -1,5 +1,6 @@
 #include "report/suppress/suppressions.h"
 
+#include "common/options.h"
 #include "report/base/fields.h"
 #include "report/base/kinds.h"
 #include "report/base/memory.h"
@@ -148,7 +149,7 @@ bool suppressions_parse(struct suppressions *set, const char *name, const char *
 	return good;
 }
 
-bool suppressions_load(struct suppressions *set, const char *path)
+static bool load_file(struct suppressions *set, const char *path)
 {
 	FILE *file = fopen(path, "re");
 	if (!file)
@@ -168,11 +169,19 @@ bool suppressions_load(struct suppressions *set, const char *path)
 	return good;
 }
 
-bool suppressions_load_or_complain(struct suppressions *set, const char *path)
+bool suppressions_load(struct suppressions *set, const char *paths)
+{
+	bool good = true;
+	for (char path[PATH_MAX]; path_list_next(&paths, path);)
+		good &= load_file(set, path);
+	return good;
+}
+
+bool suppressions_load_or_complain(struct suppressions *set, const char *paths)
 {
 	size_t i;
 	json_t *fault;
-	bool good = !*path || suppressions_load(set, path);
+	bool good = suppressions_load(set, paths);
 	json_array_foreach (set->faults, i, fault)
 		complain("%s", json_string_value(fault));
 	json_array_clear(set->faults);

@@ -20,11 +20,12 @@ struct suppressions {
 	json_t *faults; /* a sentence for each bad line or unreadable file, or NULL */
 };
 
-/* These add every good rule, and return false if they have added to `faults`. */
-bool suppressions_load(struct suppressions *set, const char *path);
+/* These add every good rule, and return false if they have added to `faults`. `paths` is a list,
+ * as in struct options. */
+bool suppressions_load(struct suppressions *set, const char *paths);
 bool suppressions_parse(struct suppressions *set, const char *name, const char *bytes, size_t size);
 /* Loads, and prints the faults on stderr. An empty path adds nothing. */
-bool suppressions_load_or_complain(struct suppressions *set, const char *path);
+bool suppressions_load_or_complain(struct suppressions *set, const char *paths);
 void suppressions_free(struct suppressions *set);
 
 /* The first rule that covers a symbolized finding, or NULL. */
