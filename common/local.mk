@@ -1,6 +1,7 @@
 # Compiled into both the library and the command.
 COMMON_FILES = \
 	common/compiler.h \
+	common/glibc.h \
 	common/hang.c common/hang.h \
 	common/hang_words.c common/hang_words.h \
 	common/kinds.h \

@@ -1,12 +1,11 @@
 #include "preload/check/abandoned.h"
 
+#include "preload/base/proc.h"
+#include "preload/base/settings.h"
 #include "preload/check/blockers.h"
-#include "preload/check/fork.h"
 #include "preload/check/standstill.h"
-#include "preload/runtime/outbox.h"
-#include "preload/runtime/proc.h"
-#include "preload/runtime/start.h"
-#include "preload/track/foreign.h"
+#include "preload/record/outbox.h"
+#include "preload/state/foreign.h"
 
 void abandoned_note(const struct thread *holder, const struct claim *claim, stack_id fork)
 {
@@ -15,7 +14,7 @@ void abandoned_note(const struct thread *holder, const struct claim *claim, stac
 	if (!notes)
 		return;
 	notes->abandoned =
-		(struct sighting){claim->stack, holder->card.serial, claim->manner & CLAIM_READ};
+		(struct sighting){claim->stack, holder->info.serial, claim->mode & CLAIM_READ};
 	notes->abandoned_by_fork = fork;
 	node_get(id)->flags |= NODE_ABANDONED;
 }
@@ -30,7 +29,7 @@ void abandoned_clear(const struct lock *lock)
 static const struct node_notes *notes_if_abandoned(const struct wait *wait)
 {
 	const struct node_notes *notes = node_notes(node_find(&wait->claim.lock));
-	bool conflicts = !(notes->abandoned.read && wait->claim.manner & CLAIM_READ);
+	bool conflicts = !(notes->abandoned.read && wait->claim.mode & CLAIM_READ);
 	return lock_flags(&wait->claim.lock) & NODE_ABANDONED && conflicts ? notes : NULL;
 }
 
@@ -42,7 +41,7 @@ bool abandoned_describe(struct step *step, const struct wait *wait)
 	step->text = notes->abandoned_by_fork
 			     ? "{thread} waits for {lock}, which {holder} held at the fork"
 			     : "{thread} waits for {lock}, held by {holder}, which has ended";
-	step->holder = thread_card_of(notes->abandoned.thread);
+	step->holder = thread_info_of(notes->abandoned.thread);
 	step->holder_pc = stack_pc(notes->abandoned.stack);
 	step_stack(step, "taken by the holder at", notes->abandoned.stack);
 	return true;
@@ -78,7 +77,7 @@ static void report(struct thread *self, stack_id taken, stack_id fork)
 	struct wait *wait = &self->wait;
 	struct finding *finding =
 		finding_open(fork ? KIND_FORK_WHILE_LOCKED : KIND_DEADLOCK,
-			     wait->claim.manner & CLAIM_TIMED ? SEVERITY_NOTE : SEVERITY_ERROR,
+			     wait->claim.mode & CLAIM_TIMED ? SEVERITY_NOTE : SEVERITY_ERROR,
 			     bug_of(wait->claim.stack, taken),
 			     fork ? "Take the lock in a pthread_atfork prepare handler and release "
 				    "it in both others, or "
@@ -93,7 +92,7 @@ static void report(struct thread *self, stack_id taken, stack_id fork)
 		finding_remark(finding, "The holder left no record in this process, so where it "
 					"took the lock is not known.");
 		step->text = "{thread} waits for {lock}, held by {holder}, which no longer exists";
-		step->holder = (struct thread_card){
+		step->holder = (struct thread_info){
 			.serial = UINT32_MAX,
 			.tid = wait->state.owner,
 			.ended = true,
@@ -122,7 +121,7 @@ static bool find_loss(struct wait *wait, struct loss *loss)
 	if (wait->claim.lock.traits & TRAIT_OWNERLESS || (!notes && !named_owner_is_gone(wait)))
 		return false;
 	if (!notes && !sharing_is_shared(wait->sharing))
-		loss->fork = fork_that_made_this_process();
+		loss->fork = parent_fork;
 	return true;
 }
 
@@ -135,7 +134,7 @@ bool abandoned_check(struct thread *self)
 	    lock_flags(&wait->claim.lock) & (NODE_EXEMPT | NODE_HANDED_OFF) ||
 	    !find_loss(wait, &loss))
 		return false;
-	if (wait->claim.manner & CLAIM_TIMED) {
+	if (wait->claim.mode & CLAIM_TIMED) {
 		if (loss.fork)
 			report(self, loss.taken, loss.fork);
 		wait->looped = loss.fork != 0;
@@ -144,10 +143,10 @@ bool abandoned_check(struct thread *self)
 	report(self, loss.taken, loss.fork);
 	wait->reported = true;
 	/* glibc lets a thread unlock for one that has ended, and some programs do. */
-	wait->doom_awaited = !loss.fork && !wait_lock_is_shared(wait);
-	if (wait->doom_awaited)
-		standstill_doom_if_hopeless(self);
+	wait->ending_pending = !loss.fork && !wait_lock_is_shared(wait);
+	if (wait->ending_pending)
+		standstill_end_if_hopeless(self);
 	else
-		outbox_doom(0);
+		outbox_deadlocked(0);
 	return true;
 }

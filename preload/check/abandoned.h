@@ -2,7 +2,7 @@
  * fork. Callers hold the state lock. */
 #pragma once
 
-#include "preload/runtime/finding.h"
+#include "preload/record/finding.h"
 
 /* `fork` is the stack of the fork that left the holder behind, or 0 if the holder ends. */
 void abandoned_note(const struct thread *holder, const struct claim *claim, stack_id fork);

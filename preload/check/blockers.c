@@ -1,7 +1,8 @@
 #include "preload/check/blockers.h"
 
-#include "preload/track/foreign.h"
-#include "preload/track/loader.h"
+#include "preload/record/outbox.h"
+#include "preload/state/foreign.h"
+#include "preload/state/loader.h"
 
 const struct lock *wait_needed_lock(const struct wait *wait)
 {
@@ -17,9 +18,9 @@ bool wait_of_blocker(const struct thread *thread, struct wait *wait)
 	return !thread->foreign && loader_wait_of(thread, wait);
 }
 
-static uint32_t wanted_manner(const struct wait *wait)
+static uint32_t wanted_mode(const struct wait *wait)
 {
-	return wait->kind == WAIT_LOCK ? wait->claim.manner : 0;
+	return wait->kind == WAIT_LOCK ? wait->claim.mode : 0;
 }
 
 static bool holds_against(const struct wait *wait, struct blocker *blocker)
@@ -27,8 +28,19 @@ static bool holds_against(const struct wait *wait, struct blocker *blocker)
 	const struct lock *lock = wait_needed_lock(wait);
 	const struct claim *held = &blocker->claim;
 	return thread_holds(blocker->thread, lock->address, &blocker->claim) &&
-	       claims_conflict(wanted_manner(wait), held->manner) &&
+	       claims_conflict(wanted_mode(wait), held->mode) &&
 	       (!lock->key || !held->lock.key || locks_are_same(lock, &held->lock));
+}
+
+static void tell_of_refusal(void)
+{
+	static bool said;
+	if (foreign_was_refused && !said) {
+		said = true;
+		outbox_notice("ptrace",
+			      "a shared lock is held by a process whose memory this one may "
+			      "not read (see ptrace(2)), so deadlocks with it go unseen here");
+	}
 }
 
 /* The thread that the lock itself names. */
@@ -41,12 +53,13 @@ static bool find_owner(const struct thread *waiter, const struct wait *wait,
 	blocker->thread = thread_with_tid(wait->state.owner);
 	if (blocker->thread && !waiter->foreign) {
 		blocker->claim = (struct claim){.lock = *lock};
-		return lock->type == LOCK_LOADER || holds_against(wait, blocker);
+		return lock_role(lock) == ROLE_HIDDEN || holds_against(wait, blocker);
 	}
 	if (!(lock->traits & (TRAIT_SHARED | TRAIT_MAYBE_SHARED)))
 		return false;
 	if (!blocker->thread && !thread_id_exists(wait->state.owner))
 		blocker->thread = foreign_thread(wait->state.owner);
+	tell_of_refusal();
 	return blocker->thread && thread_holds_shared(blocker->thread, lock, &blocker->claim);
 }
 
@@ -56,7 +69,7 @@ static bool visit_queued_writers(const struct wait *wait, blocker_visitor *visit
 		struct wait other;
 		if (wait_read(thread, &other) && other.kind == WAIT_LOCK &&
 		    other.claim.lock.address == wait->claim.lock.address &&
-		    !(other.claim.manner & CLAIM_READ) &&
+		    !(other.claim.mode & CLAIM_READ) &&
 		    visit(&(struct blocker){thread, BLOCKS_BY_QUEUEING, other.claim}, context))
 			return true;
 	}
@@ -87,7 +100,7 @@ bool blockers_visit(const struct thread *waiter, const struct wait *wait, blocke
 		if (visit(&blocker, context))
 			return true;
 	}
-	return !held && wanted_manner(wait) & CLAIM_READ &&
+	return !held && wanted_mode(wait) & CLAIM_READ &&
 	       visit_queued_writers(wait, visit, context);
 }
 
@@ -110,11 +123,11 @@ static const char *text_of(const struct wait *wait, const struct blocker *blocke
 		return "{thread} waits to read {lock}, behind the waiting writer {holder}";
 	if (wait->kind == WAIT_EVENT)
 		return "{thread} cannot end its wait without retaking {lock}, held by {holder}";
-	if (wait->claim.lock.type == LOCK_ONCE || wait->claim.lock.type == LOCK_STATIC_GUARD)
+	if (lock_role(&wait->claim.lock) == ROLE_INITIALIZER)
 		return "{thread} waits for {lock}, which {holder} is running";
-	if (blocker->claim.manner & CLAIM_READ)
+	if (blocker->claim.mode & CLAIM_READ)
 		return "{thread} waits to write {lock}, held for reading by {holder}";
-	return wait->claim.manner & CLAIM_READ
+	return wait->claim.mode & CLAIM_READ
 		       ? "{thread} waits to read {lock}, held for writing by {holder}"
 		       : "{thread} waits for {lock}, held by {holder}";
 }
@@ -123,31 +136,30 @@ struct step *blockers_describe(struct finding *finding, const struct thread *wai
 			       const struct wait *wait, const struct blocker *blocker)
 {
 	const struct lock *lock = blocker ? wait_needed_lock(wait) : &wait->claim.lock;
-	struct thread_card card = thread_card(waiter);
-	struct step *step = finding_step(finding, text_of(wait, blocker), &card,
+	struct thread_info info = thread_info(waiter);
+	struct step *step = finding_step(finding, text_of(wait, blocker), &info,
 					 lock && lock->type && !waiter->foreign ? lock : NULL);
 	if (lock && waiter->foreign)
 		step->lock =
-			(struct lock_card){.address = (uintptr_t)lock->address, .type = lock->type};
+			(struct lock_info){.address = (uintptr_t)lock->address, .type = lock->type};
 	stack_id waiting = thread_stack(waiter, wait->claim.stack);
 	step->relation = wait->kind == WAIT_SLEEP ? RELATION_NONE : RELATION_WAIT;
 	step->loops = wait->kind == WAIT_LOCK || (blocker && lock);
-	if (lock && lock->type == LOCK_LOADER)
-		finding_remark(finding, "The loader lock is taken inside dlopen, dlclose and "
-					"dlsym: look for one in its holder's stack.");
+	if (lock && lock_type_of(lock->type)->wait_remark)
+		finding_remark(finding, lock_type_of(lock->type)->wait_remark);
 	step->lock_word = wait->state.word;
 	step->pc = stack_pc(waiting);
 	step->holder_pc = wait->state.owner_pc;
 	step_stack(step, wait->kind == WAIT_SLEEP ? "at" : "waiting at", waiting);
 	if (blocker) {
 		stack_id taken = thread_stack(blocker->thread, blocker->claim.stack);
-		step->holder = thread_card(blocker->thread);
+		step->holder = thread_info(blocker->thread);
 		if (taken)
 			step->holder_pc = stack_pc(taken);
 		if (lock && blocker->how == BLOCKS_BY_HOLDING)
 			step_stack(step,
-				   lock->type >= LOCK_ONCE ? "started at"
-							   : "taken by the holder at",
+				   lock_role(lock) == ROLE_INITIALIZER ? "started at"
+								       : "taken by the holder at",
 				   taken);
 	}
 	return step;

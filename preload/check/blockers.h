@@ -2,7 +2,7 @@
  * What is read here may be stale; see deadlock.c for when it can be trusted. */
 #pragma once
 
-#include "preload/runtime/finding.h"
+#include "preload/record/finding.h"
 
 enum blocking {
 	BLOCKS_BY_HOLDING,

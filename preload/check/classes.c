@@ -1,9 +1,9 @@
 #include "preload/check/classes.h"
 
+#include "preload/base/settings.h"
+#include "preload/base/state_lock.h"
 #include "preload/check/makers.h"
 #include "preload/check/order.h"
-#include "preload/runtime/start.h"
-#include "preload/runtime/state_lock.h"
 
 #include <string.h>
 
@@ -13,6 +13,8 @@ enum { WRAPPERS_MOST = 5 };
 /* What is known of the frames that take a lock for the first time. */
 enum role { ROLE_UNKNOWN, ROLE_WRAPPER, ROLE_USER };
 static struct map roles;
+
+static LOCK_TYPE(class_type, .name = "lock class", .role = ROLE_CLASS);
 
 static void note_origin(const struct lock *lock, stack_id stack, bool by_init)
 {
@@ -60,17 +62,15 @@ void classes_note_release(const struct claim *claim, stack_id release)
 			*role = i + 1 < own && i < WRAPPERS_MOST ? ROLE_WRAPPER : ROLE_USER;
 	}
 	if (notes)
-		order_class_found(gate.self, node_find(&claim->lock));
+		order_class_found(checker.self, node_find(&claim->lock));
 	state_unlock();
 }
 
 /* Classes live in the table of nodes, at addresses that no lock can have. */
 static node_id class_node(uint64_t hash)
 {
-	struct lock class = {.address = (const void *)(hash | UINT64_C(1) << 63),
-			     .key = hash | 1,
-			     .type = LOCK_CLASS,
-			     .traits = TRAIT_UNMARKED};
+	struct lock class = lock_at((const void *)(hash | UINT64_C(1) << 63), &class_type, 0);
+	class.key = hash | 1;
 	return node_require(&class);
 }
 
@@ -152,8 +152,8 @@ static bool split_class(node_id *from, node_id *to)
 bool classes_of_edge(node_id *from, node_id *to)
 {
 	const struct node *source = node_get(*from), *target = node_get(*to);
-	if (!classes_may_apply(*from, *to) || source->type == LOCK_CLASS ||
-	    target->type == LOCK_CLASS)
+	if (!classes_may_apply(*from, *to) || source->vertex.tag == lock_type_id(&class_type) ||
+	    target->vertex.tag == lock_type_id(&class_type))
 		return false;
 	node_id from_class = class_of(*from), to_class = class_of(*to);
 	if (!from_class || !to_class || (from_class == *from && to_class == *to))

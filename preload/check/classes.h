@@ -2,7 +2,7 @@
  * is one more vertex of the order graph, and gets a copy of each edge of its locks. */
 #pragma once
 
-#include "preload/track/identity.h"
+#include "preload/state/identity.h"
 
 /* Inside the checker, without the state lock. */
 void classes_note_birth(const struct lock *lock, stack_id stack);

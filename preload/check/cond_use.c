@@ -1,8 +1,8 @@
 #include "preload/check/cond_use.h"
 
+#include "common/glibc.h"
+#include "preload/base/state_lock.h"
 #include "preload/check/misuse.h"
-#include "preload/intercept/glibc.h"
-#include "preload/runtime/state_lock.h"
 
 /* The latest wait on each cond, as far as they fit. A hint, which the waiter's record confirms. */
 static struct latest_wait {
@@ -27,7 +27,7 @@ bool cond_use_check_mutex(struct thread *self, const struct claim *call)
 {
 	const pthread_mutex_t *mutex = (const void *)(uintptr_t)call->lock.address;
 	const struct held *entry = held_find(&self->held, mutex);
-	bool owned = mutex_owner(mutex) == self->card.tid;
+	bool owned = mutex_owner(mutex) == self->info.tid;
 	if (mutex_kind(mutex) == MUTEX_DESTROYED) {
 		misuse_after_destroy(self, call, false);
 		return false;
@@ -75,7 +75,7 @@ static void report(struct thread *self, const struct thread *other, const struct
 	for (size_t i = 0; finding && i < 2; i++) {
 		finding_title(finding, "cond waits with two mutexes at once");
 		struct step *step = finding_step(finding, "{thread} waits on {lock} with {held}",
-						 &threads[i]->card, &waits[i]->claim.lock);
+						 &threads[i]->info, &waits[i]->claim.lock);
 		lock_describe(&step->held, &waits[i]->retake);
 		step_stack(step, "at", waits[i]->claim.stack);
 	}
@@ -96,6 +96,6 @@ void cond_use_check_pairing(struct thread *self)
 		state_unlock();
 	}
 	STORE(latest->mutex, mutex);
-	STORE(latest->tid, self->card.tid);
+	STORE(latest->tid, self->info.tid);
 	STORE(latest->cond, cond);
 }

@@ -2,7 +2,7 @@
  * Called inside the checker, without the state lock. */
 #pragma once
 
-#include "preload/track/thread.h"
+#include "preload/state/thread.h"
 
 /* `call` names the mutex. False if the wait will not release and retake it. */
 bool cond_use_check_mutex(struct thread *self, const struct claim *call);

@@ -6,12 +6,12 @@
  * another process holds. For those the waiter must also sleep a whole slice in vain in between. */
 #include "preload/check/deadlock.h"
 
+#include "preload/base/settings.h"
 #include "preload/check/abandoned.h"
 #include "preload/check/blockers.h"
 #include "preload/check/wait_graph.h"
-#include "preload/runtime/outbox.h"
-#include "preload/runtime/start.h"
-#include "preload/track/foreign.h"
+#include "preload/record/outbox.h"
+#include "preload/state/foreign.h"
 
 /* Of several processes in a cycle, the lowest reports. The others wait this long for it, and it
  * stays this long for them to see that it has. */
@@ -60,7 +60,7 @@ static bool link_blocker(const struct blocker *blocker, void *context)
 	enum wait_link link = LINK_KNOWN;
 	if (wait_of_blocker(blocker->thread, &next->wait))
 		link = wait_graph_link(&graph, reading->current,
-				       (uint64_t)blocker->thread->card.tid);
+				       (uint64_t)blocker->thread->info.tid);
 	reading->behind_reported |= link == LINK_NEW && next->wait.reported;
 	parties.count = wait_graph_size(&graph);
 	reading->closing = *blocker;
@@ -83,11 +83,11 @@ static void sum_up(struct reading *reading)
 		const struct party *party = party_at(vertex);
 		const struct blocker *blocker = blocker_of(reading, vertex);
 		reading->signature +=
-			mix_bits((uint64_t)party->thread->card.tid << 32 | party->wait.sequence);
+			mix_bits((uint64_t)party->thread->info.tid << 32 | party->wait.sequence);
 		reading->crosses_processes |= party->thread->foreign;
 		reading->reported |= party->wait.reported;
-		if (party->thread->card.pid < reading->lowest_pid)
-			reading->lowest_pid = party->thread->card.pid;
+		if (party->thread->info.pid < reading->lowest_pid)
+			reading->lowest_pid = party->thread->info.pid;
 		bool doubtful = blocker->how == BLOCKS_BY_QUEUEING || blocker->thread->foreign ||
 				party->thread->foreign;
 		if (doubtful && party->wait.unmet_since < reading->unmet_since)
@@ -99,14 +99,14 @@ static bool read_cycle(struct thread *self, struct reading *reading)
 {
 	parties.count = 0;
 	struct party *start = vector_push(&parties, sizeof *start);
-	if (!start || !wait_graph_begin(&graph, (uint64_t)self->card.tid))
+	if (!start || !wait_graph_begin(&graph, (uint64_t)self->info.tid))
 		return false;
 	*start = (struct party){.thread = self, .wait = self->wait};
 	for (reading->current = 0; reading->current < parties.count; reading->current++) {
 		/* A copy, because the parties move as they grow. */
 		static struct wait wait;
 		wait = party_at(reading->current)->wait;
-		bool times_out = wait.kind != WAIT_EVENT && wait.claim.manner & CLAIM_TIMED;
+		bool times_out = wait.kind != WAIT_EVENT && wait.claim.mode & CLAIM_TIMED;
 		if ((!times_out || reading->through_timed) &&
 		    blockers_visit(party_at(reading->current)->thread, &wait, link_blocker,
 				   reading)) {
@@ -139,11 +139,10 @@ static void report(struct thread *self, const struct reading *reading)
 		bug_add(&bug, thread_stack(party->thread, party->wait.claim.stack),
 			thread_stack(blocker->thread, blocker->claim.stack));
 		only_locks &= party->wait.kind != WAIT_JOIN &&
-			      party->wait.claim.lock.type != LOCK_LOADER &&
-			      party->wait.claim.lock.type != LOCK_ONCE &&
-			      party->wait.claim.lock.type != LOCK_STATIC_GUARD;
+			      (party->wait.kind == WAIT_EVENT ||
+			       lock_role(&party->wait.claim.lock) == ROLE_LOCK);
 		rereads |= blocker->how == BLOCKS_BY_QUEUEING && reading->length == 2;
-		if (party->wait.claim.lock.type != LOCK_LOADER)
+		if (lock_role(&party->wait.claim.lock) != ROLE_HIDDEN)
 			STORE(party->thread->wait.reported, true);
 		if (!party->thread->foreign && wait_needed_lock(&party->wait))
 			party->wait.state = lock_state(wait_needed_lock(&party->wait));
@@ -158,7 +157,7 @@ static void report(struct thread *self, const struct reading *reading)
 		blockers_describe(finding, party_at(vertex)->thread, &party_at(vertex)->wait,
 				  blocker_of(reading, vertex));
 	self->wait.reported = true;
-	outbox_doom(reading->crosses_processes ? COURTESY : 0);
+	outbox_deadlocked(reading->crosses_processes ? COURTESY : 0);
 }
 
 static enum deadlock_verdict judge(struct thread *self, const struct reading *reading)
@@ -167,7 +166,7 @@ static enum deadlock_verdict judge(struct thread *self, const struct reading *re
 	if (reading->reported) {
 		self->wait.reported = true;
 		if (reading->crosses_processes)
-			outbox_doom(COURTESY);
+			outbox_deadlocked(COURTESY);
 		return DEADLOCK_REPORTED;
 	}
 	int64_t now = clock_now(CLOCK_MONOTONIC);

@@ -2,7 +2,7 @@
  * The thread has published a wait, and holds the state lock. */
 #pragma once
 
-#include "preload/track/thread.h"
+#include "preload/state/thread.h"
 
 enum deadlock_verdict {
 	DEADLOCK_NONE,

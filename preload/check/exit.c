@@ -47,7 +47,7 @@ static void report(struct thread *self)
 	FOR_EACH_HELD (entry, &self->held)
 		if (is_at_fault(&entry->claim))
 			step_stack(finding_step(finding, "{thread} ends holding {lock}",
-						&self->card, &entry->claim.lock),
+						&self->info, &entry->claim.lock),
 				   "taken at", entry->claim.stack);
 }
 

@@ -1,27 +1,9 @@
 #include "preload/check/fork.h"
 
+#include "preload/base/proc.h"
 #include "preload/check/abandoned.h"
 #include "preload/check/misuse.h"
-#include "preload/check/standstill.h"
-#include "preload/intercept/sentinel.h"
-#include "preload/runtime/proc.h"
-#include "preload/runtime/real.h"
-#include "preload/runtime/start.h"
-#include "preload/runtime/state_lock.h"
-#include "preload/track/mark.h"
-#include "preload/track/profile.h"
-#include "preload/track/signals.h"
-
-extern void *__dso_handle INTERNAL;
-
-/* Between the handlers the forking thread is inside the checker and holds the state lock. */
-static THREAD_LOCAL bool forking;
-static stack_id last_fork, parent_fork;
-
-stack_id fork_that_made_this_process(void)
-{
-	return parent_fork;
-}
+#include "preload/state/mark.h"
 
 /* Prepare handlers are all called from one place, so a lock that one took has it in its stack. */
 static bool taken_by_prepare_handler(const struct claim *held, uintptr_t handler_caller)
@@ -35,13 +17,12 @@ static bool taken_by_prepare_handler(const struct claim *held, uintptr_t handler
 
 static bool is_shared(const struct claim *held)
 {
-	return held->manner & CLAIM_SEEN_SHARED;
+	return held->mode & CLAIM_SEEN_SHARED;
 }
 
 static bool is_at_fault(const struct claim *held, uintptr_t handler_caller)
 {
-	return !(held->manner & CLAIM_INHERITED) &&
-	       !taken_by_prepare_handler(held, handler_caller) &&
+	return !(held->mode & CLAIM_INHERITED) && !taken_by_prepare_handler(held, handler_caller) &&
 	       !(lock_flags(&held->lock) & (NODE_EXEMPT | NODE_HANDED_OFF));
 }
 
@@ -76,7 +57,7 @@ static void report(struct thread *self, stack_id fork, uintptr_t handler_caller)
 			finding,
 			is_shared(&entry->claim) ? "{thread} forks while holding the shared {lock}"
 						 : "{thread} forks while holding {lock}",
-			&self->card, &entry->claim.lock);
+			&self->info, &entry->claim.lock);
 		step_stack(step, "forked at", fork);
 		step_stack(step, "taken at", entry->claim.stack);
 	}
@@ -96,66 +77,25 @@ static void find_shared_locks(struct thread *self, uintptr_t handler_caller)
 			near = proc_mapping_of(held->lock.address);
 		enum sharing sharing = near.sharing;
 		if (sharing ? sharing_is_shared(sharing) : held->lock.traits & TRAIT_SHARED) {
-			held->manner |= CLAIM_SEEN_SHARED;
+			held->mode |= CLAIM_SEEN_SHARED;
 			misuse_forgive(held->lock.address);
 		}
 	}
 }
 
-static stack_id without_first_frame(stack_id id)
-{
-	const struct stack *stack = stack_get(id);
-	return stack->depth > 1
-		       ? stack_intern(stack->frames + 1, (uint16_t)(stack->depth - 1), stack->flags)
-		       : id;
-}
-
-bool fork_prepare(struct caller caller, bool in_handler)
-{
-	struct thread *self = gate_enter();
-	if (!self)
-		return false;
-	stack_id fork = stack_capture(&self->stacks, caller);
-	if (state_lock()) {
-		if (in_handler)
-			fork = without_first_frame(fork);
-		find_shared_locks(self, in_handler ? caller.pc : 0);
-		report(self, fork, in_handler ? caller.pc : 0);
-		state_unlock();
-	}
-	/* The parent may exit as soon as it has forked, as daemon() does, so this is sent now. */
-	gate_leave();
-	if (!gate_enter())
-		return false;
-	while (!state_lock())
-		system_sleep(MILLISECOND);
-	state_lock_lend_to_fork();
-	last_fork = fork;
-	return forking = true;
-}
-
-void fork_done_in_parent(void)
-{
-	if (!forking)
-		return;
-	forking = false;
-	state_unlock();
-	gate_leave();
-}
-
-static void abandon_locks_of(const struct thread *thread)
+static void abandon_locks_of(const struct thread *thread, stack_id fork)
 {
 	struct claim claim;
 	FOR_EACH_HELD (entry, &thread->held)
 		if (entry->claim.lock.key &&
 		    thread_holds(thread, entry->claim.lock.address, &claim))
-			abandoned_note(thread, &claim, last_fork);
+			abandoned_note(thread, &claim, fork);
 	/* glibc lets the child run an interrupted once again; nothing does so for a static. */
 	for (uint32_t i = 0; i < thread->initializer_count && i < INITIALIZERS_MOST; i++) {
 		if (thread_holds(thread, thread->initializers[i].address, &claim) &&
-		    claim.lock.type == LOCK_STATIC_GUARD) {
+		    !lock_type_of(claim.lock.type)->restarts_after_fork) {
 			mark_read(&claim.lock);
-			abandoned_note(thread, &claim, last_fork);
+			abandoned_note(thread, &claim, fork);
 		}
 	}
 }
@@ -167,46 +107,22 @@ static void inherit_own_locks(struct held_list *held)
 		struct held *entry = held->base + i;
 		if (entry >= held->top || !entry->claim.lock.address)
 			continue;
-		entry->claim.manner |= CLAIM_INHERITED;
+		entry->claim.mode |= CLAIM_INHERITED;
 		if (is_shared(&entry->claim))
 			held_remove(held, entry);
 	}
 }
 
-void fork_done_in_child(void)
+void fork_check(struct thread *self, stack_id fork, uintptr_t handler_caller)
 {
-	if (!forking) {
-		/* The checker was interrupted, or this thread is unknown: its tables cannot be
-		 * trusted. */
-		settings.checking = false;
-		gate.self = NULL;
-		gate.bits |= GATE_UNKNOWN;
-		return;
-	}
-	struct thread *self = gate.self;
-	runtime_forked();
-	parent_fork = last_fork;
+	find_shared_locks(self, handler_caller);
+	report(self, fork, handler_caller);
+}
+
+void fork_check_child(struct thread *self, stack_id fork)
+{
 	FOR_EACH_THREAD (thread)
 		if (thread != self)
-			abandon_locks_of(thread);
+			abandon_locks_of(thread, fork);
 	inherit_own_locks(&self->held);
-	threads_forked(self);
-	profile_forked(self);
-	standstill_forked();
-	sentinel_forked();
-	waits_forked();
-	signals_forked();
-	/* A server that forks in a handler has children that never return from it. */
-	signals_left_handler(self);
-	fork_done_in_parent();
-}
-
-static void prepare(void)
-{
-	fork_prepare(CALLER, true);
-}
-
-void fork_watch(void)
-{
-	real.__register_atfork(prepare, fork_done_in_parent, fork_done_in_child, &__dso_handle);
 }

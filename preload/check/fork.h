@@ -1,13 +1,10 @@
-/* fork-while-locked, and carrying the checker across a fork. */
+/* fork-while-locked: a process forks while one of its threads holds a lock. Callers hold the state
+ * lock. */
 #pragma once
 
-#include "preload/track/unwind.h"
+#include "preload/state/thread.h"
 
-/* Registers the fork handlers. Being first, they run last before a fork and first after it. */
-void fork_watch(void);
-/* For a fork that runs no handlers. False if the process is not watched at this moment. */
-bool fork_prepare(struct caller caller, bool in_handler);
-void fork_done_in_parent(void);
-void fork_done_in_child(void);
-/* The fork's stack; 0 if this process began with exec. */
-stack_id fork_that_made_this_process(void);
+/* Before the fork. `handler_caller` is the pc that calls the prepare handlers, or 0. */
+void fork_check(struct thread *self, stack_id fork, uintptr_t handler_caller);
+/* In the child: notes the locks that the threads which did not survive leave behind. */
+void fork_check_child(struct thread *self, stack_id fork);

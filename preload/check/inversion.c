@@ -1,10 +1,10 @@
 #include "preload/check/inversion.h"
 
-#include "preload/check/cycle_search.h"
 #include "preload/check/deadlock.h"
-#include "preload/runtime/finding.h"
-#include "preload/runtime/outbox.h"
-#include "preload/runtime/repeats.h"
+#include "preload/graph/cycle_search.h"
+#include "preload/record/finding.h"
+#include "preload/record/outbox.h"
+#include "preload/record/repeats.h"
 
 /* After this many repeats, the same two stacks are checked against direct opposites only. */
 enum { HOT_REPEATS = 16 };
@@ -79,7 +79,7 @@ static void describe(struct finding *finding, size_t length)
 	bool one_thread = true, read_behind_read = false, classes = false;
 	for (size_t i = 0; i < length; i++) {
 		const struct edge *edge = cycle_edge(i);
-		struct thread_card thread = thread_card_of(edge->ordering.thread);
+		struct thread_info thread = thread_info_of(edge->ordering.thread);
 		struct step *step =
 			finding_step(finding, step_text(&edge->ordering), &thread, NULL);
 		step->relation = RELATION_ORDER;
@@ -88,7 +88,7 @@ static void describe(struct finding *finding, size_t length)
 		step_stack(step, "{lock} taken at", edge->ordering.wanted_stack);
 		step_stack(step, "{held} taken at", edge->ordering.held_stack);
 		one_thread &= edge->ordering.thread == cycle_edge(0)->ordering.thread;
-		classes |= step->lock.type == LOCK_CLASS;
+		classes |= lock_type_of(step->lock.type)->role == ROLE_CLASS;
 		read_behind_read |=
 			edge->ordering.flags & ORDERING_READS &&
 			cycle_edge((i + 1) % length)->ordering.flags & ORDERING_HELD_TO_READ;

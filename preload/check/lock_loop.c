@@ -1,11 +1,11 @@
 #include "preload/check/lock_loop.h"
 
+#include "preload/base/proc.h"
+#include "preload/base/settings.h"
 #include "preload/check/abandoned.h"
 #include "preload/check/blockers.h"
 #include "preload/check/deadlock.h"
-#include "preload/runtime/proc.h"
-#include "preload/runtime/start.h"
-#include "preload/track/foreign.h"
+#include "preload/state/foreign.h"
 
 enum { HOLDERS_SHOWN = 16, CHAIN_SHOWN = 8 };
 /* A lock that is just changing hands has no holder; the next look will find one. */
@@ -26,13 +26,13 @@ static bool collect(const struct blocker *blocker, void *context)
 static void describe_system_call(struct finding *finding, const struct thread *thread)
 {
 	struct system_call_site site, again;
-	if (thread->foreign || !proc_system_call_of(thread->card.tid, &site))
+	if (thread->foreign || !proc_system_call_of(thread->info.tid, &site))
 		return;
 	stack_id stack = unwind_sleeper(site.pc, site.sp);
-	if (proc_system_call_of(thread->card.tid, &again) && again.sp == site.sp &&
+	if (proc_system_call_of(thread->info.tid, &again) && again.sp == site.sp &&
 	    again.pc == site.pc)
 		step_stack(finding_step(finding, "{thread} is blocked in a system call",
-					&thread->card, NULL),
+					&thread->info, NULL),
 			   "at", stack);
 }
 
@@ -71,7 +71,7 @@ static void describe_unknown_holder(struct finding *finding, struct thread *self
 		return;
 	uintptr_t ignored;
 	step->text = "{thread} waits for {lock}, held by {holder}";
-	step->holder = (struct thread_card){
+	step->holder = (struct thread_info){
 		.serial = UINT32_MAX, .pid = settings.pid, .tid = wait->state.owner};
 	if (wait->state.owner_pid)
 		step->holder.pid = wait->state.owner_pid;
@@ -86,7 +86,8 @@ void lock_loop_check(struct thread *self)
 	int64_t limit = settings.options.loop_ms * MILLISECOND;
 	/* An initializer may take as long as it likes. */
 	if (!limit || wait->waited < limit || wait->looped || wait->kind != WAIT_LOCK ||
-	    wait->claim.lock.type >= LOCK_ONCE || lock_flags(&wait->claim.lock) & NODE_EXEMPT)
+	    lock_role(&wait->claim.lock) == ROLE_INITIALIZER ||
+	    lock_flags(&wait->claim.lock) & NODE_EXEMPT)
 		return;
 	bool times_out = deadlock_but_for_timeout(self);
 	holders = (struct holders){.most = HOLDERS_SHOWN};
@@ -95,7 +96,7 @@ void lock_loop_check(struct thread *self)
 		return;
 	wait->looped = true;
 	const struct blocker *first = holders.blockers;
-	times_out |= wait->claim.manner & CLAIM_TIMED && holders.count && first->thread == self;
+	times_out |= wait->claim.mode & CLAIM_TIMED && holders.count && first->thread == self;
 	struct finding *finding = finding_open(
 		KIND_LOCK_LOOP, times_out ? SEVERITY_NOTE : SEVERITY_WARNING,
 		bug_of(wait->claim.stack,
@@ -113,7 +114,7 @@ void lock_loop_check(struct thread *self)
 		describe_chain(finding, self, holders.blockers[i].thread);
 	}
 	finding_remark(finding, times_out ? "The waits form a cycle, which a time-out will break."
-				: wait->claim.manner & CLAIM_TIMED
+				: wait->claim.mode & CLAIM_TIMED
 					? "The wait goes on until its time-out."
 					: "The wait goes on.");
 }

@@ -1,8 +1,8 @@
 #include "preload/check/makers.h"
 
-#include "preload/runtime/map.h"
-#include "preload/track/cfi.h"
-#include "preload/track/module.h"
+#include "preload/base/map.h"
+#include "preload/stack/cfi.h"
+#include "preload/stack/module.h"
 
 #include <gnu/libc-version.h>
 #include <stdlib.h>

@@ -1,8 +1,8 @@
 #include "preload/check/misuse.h"
 
+#include "preload/base/state_lock.h"
 #include "preload/check/abandoned.h"
-#include "preload/runtime/state_lock.h"
-#include "preload/track/mark.h"
+#include "preload/state/mark.h"
 
 static const volatile void *forgiven[32];
 static unsigned next_forgiven;
@@ -37,7 +37,7 @@ static struct step *report(struct thread *self, const struct claim *call, struct
 	if (!finding)
 		return NULL;
 	finding_title(finding, "%s", misuse.title);
-	struct step *step = finding_step(finding, misuse.text, &self->card, &call->lock);
+	struct step *step = finding_step(finding, misuse.text, &self->info, &call->lock);
 	step_stack(step, "at", call->stack);
 	step_stack(step, misuse.other_label, misuse.other_stack);
 	return step;
@@ -117,14 +117,14 @@ static void check_others_lock(struct thread *self, const struct claim *call, boo
 	int32_t owner = lock_state(lock).owner;
 	/* Its holder's end has been reported, or this is a child tidying up. */
 	bool abandoned = !holder && lock_flags(lock) & NODE_ABANDONED;
-	if (abandoned && (takes_effect || owner == self->card.tid))
+	if (abandoned && (takes_effect || owner == self->info.tid))
 		abandoned_clear(lock);
-	if (!holder && (abandoned || owner == self->card.tid || (tracking_has_gaps && !owner)) &&
+	if (!holder && (abandoned || owner == self->info.tid || (tracking_has_gaps && !owner)) &&
 	    !(lock->traits & TRAIT_OWNERLESS))
 		return;
 	if (takes_effect && holder)
 		thread_revoke(holder, lock->address);
-	if (takes_effect && (holder || owner != self->card.tid))
+	if (takes_effect && (holder || owner != self->info.tid))
 		count_hand_off(lock);
 	if (lock->traits & TRAIT_OWNERLESS)
 		return;
@@ -146,7 +146,7 @@ static void check_others_lock(struct thread *self, const struct claim *call, boo
 			.forgives = takes_effect && holder,
 			.forgivable = !holder});
 	if (step && holder)
-		step->holder = holder->card;
+		step->holder = holder->info;
 }
 
 void misuse_check_unlock(struct thread *self, const struct claim *call, bool is_free,
@@ -180,7 +180,7 @@ bool misuse_check_destroy(struct thread *self, const struct claim *call, enum lo
 	/* Memory that is being initialised may hold anything, so only a known holder counts. */
 	struct claim held;
 	struct thread *holder = find_holder(&call->lock, &held);
-	if (holder && !(held.manner & CLAIM_INHERITED)) {
+	if (holder && !(held.mode & CLAIM_INHERITED)) {
 		struct step *step = report(
 			self, call,
 			(struct misuse){.kind = KIND_BAD_DESTROY,
@@ -192,7 +192,7 @@ bool misuse_check_destroy(struct thread *self, const struct claim *call, enum lo
 					.other_stack = held.stack,
 					.forgives = !keeps_holder});
 		if (step)
-			step->holder = holder->card;
+			step->holder = holder->info;
 	}
 	if (holder && !keeps_holder)
 		thread_revoke(holder, call->lock.address);

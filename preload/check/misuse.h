@@ -3,7 +3,7 @@
  * checker, without the state lock unless noted. */
 #pragma once
 
-#include "preload/runtime/finding.h"
+#include "preload/record/finding.h"
 
 /* The thread releases a lock that is not among those it holds. `takes_effect`: the lock is released
  * all the same, so its holder no longer has it. */
@@ -15,7 +15,7 @@ bool misuse_check_destroy(struct thread *self, const struct claim *call, enum lo
 
 /* A finding about one call, for what a wrapper can tell by itself. */
 struct misuse {
-	enum kind kind;
+	enum kind_id kind;
 	enum severity severity;
 	const char *title, *text, *advice;
 	const char *other_label;

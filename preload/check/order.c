@@ -1,11 +1,11 @@
 #include "preload/check/order.h"
 
+#include "preload/base/settings.h"
+#include "preload/base/state_lock.h"
 #include "preload/check/classes.h"
 #include "preload/check/inversion.h"
+#include "preload/check/profile.h"
 #include "preload/check/single_edge.h"
-#include "preload/runtime/start.h"
-#include "preload/runtime/state_lock.h"
-#include "preload/track/profile.h"
 
 /* An acquisition makes an edge from every held lock, with the others as its gates. Under more than
  * SOURCES_MOST locks that would take quadratic space, so only the outermost and innermost few are
@@ -43,21 +43,21 @@ INLINE struct ordering ordering_of(const struct thread *self, const struct sourc
 				   gate_word gates[GATES_MOST])
 {
 	unsigned flags = sources->innermost_unused ? ORDERING_DEEP : 0, count = 0;
-	if (held->manner & CLAIM_READ)
+	if (held->mode & CLAIM_READ)
 		flags |= ORDERING_HELD_TO_READ;
-	if (wanted->manner & CLAIM_READ)
+	if (wanted->mode & CLAIM_READ)
 		flags |= ORDERING_READS |
 			 (wanted->lock.traits & TRAIT_WRITERS_FIRST ? 0 : ORDERING_PASSES_READERS);
-	if (wanted->manner & CLAIM_TIMED)
+	if (wanted->mode & CLAIM_TIMED)
 		flags |= ORDERING_TIMED;
 	for (unsigned i = 0; i < sources->count; i++) {
 		const struct claim *other = sources->claims[i];
 		if (other != held)
-			gates[count++] = gate_of(other->lock.key, other->manner & CLAIM_READ);
+			gates[count++] = gate_of(other->lock.key, other->mode & CLAIM_READ);
 	}
 	return (struct ordering){.held_stack = held->stack,
 				 .wanted_stack = wanted->stack,
-				 .thread = self->card.serial & MARK_FIELD,
+				 .thread = self->info.serial & MARK_FIELD,
 				 .flags = flags & UINT8_MAX,
 				 .gate_count = count & GATES_MOST,
 				 .gates = gates};
@@ -103,7 +103,7 @@ static void add_class_edge(struct adding *adding, const struct claim *held, node
 		uint64_t class = other == held ? 0 : classes_key(&other->lock);
 		if (class)
 			ordering.gates[ordering.gate_count++] =
-				gate_of(class, other->manner & CLAIM_READ);
+				gate_of(class, other->mode & CLAIM_READ);
 	}
 	uint32_t record = order_graph_add(&lock_graph, from, to, &ordering);
 	if (record)
@@ -137,7 +137,7 @@ static void add_edge(struct adding *adding, const struct claim *held)
 static bool innermost_were_tried(const struct sources *sources)
 {
 	for (unsigned i = DEEP_SOURCES_AT_EACH_END; i < sources->count; i++)
-		if (!(sources->claims[i]->manner & CLAIM_TRY))
+		if (!(sources->claims[i]->mode & CLAIM_TRY))
 			return false;
 	return true;
 }
@@ -159,7 +159,7 @@ static NOINLINE bool add_edges(struct thread *self, const struct claim *wanted)
 		if (entry->claim.lock.address)
 			add_edge(&adding, &entry->claim);
 		reaches_further = entry > self->held.base &&
-				  (!entry->claim.lock.address || entry->claim.manner & CLAIM_TRY);
+				  (!entry->claim.lock.address || entry->claim.mode & CLAIM_TRY);
 	}
 	state_unlock();
 	return true;
@@ -192,11 +192,11 @@ bool order_add_single_edge(struct thread *self, const struct claim *wanted, node
 
 bool order_check(struct thread *self, const struct claim *claim)
 {
-	uint64_t order = order_hash(self->held.chain, claim->lock.key, claim->manner);
+	uint64_t order = order_hash(self->held.chain, claim->lock.key, claim->mode);
 	if (held_count(&self->held) == 0 || known_orders_has(&self->known_orders, order))
 		return true;
 	/* A try cannot wait, so it makes no edge. */
-	if (!(claim->manner & CLAIM_TRY)) {
+	if (!(claim->mode & CLAIM_TRY)) {
 		struct single_edge edge = single_edge_by_search(self, &claim->lock);
 		if (edge.is != SINGLE_EDGE_IN_MARK && edge.is != SINGLE_EDGE_IN_GRAPH &&
 		    !add_edges(self, claim))
@@ -242,15 +242,15 @@ void order_class_found(struct thread *self, node_id id)
 bool order_mark_newborn(struct thread *self, struct claim *claim)
 {
 	const struct claim *held = single_edge_source(self);
-	if (!held || !held->lock.address || claim->manner & (CLAIM_TRY | CLAIM_TIMED) ||
-	    gate.bits & (GATE_THOROUGH | GATE_PROFILING))
+	if (!held || !held->lock.address || claim->mode & (CLAIM_TRY | CLAIM_TIMED) ||
+	    checker.bits & (CHECKER_THOROUGH | CHECKER_PROFILING))
 		return false;
 	node_id from = node_peek(&held->lock);
 	/* A class, on either side, needs the edge in the graph. */
 	node_id annotated = from ? node_peek_address(claim->lock.address) : 0;
 	if (!from || node_get(from)->flags || (annotated && !LOAD(node_get(annotated)->vertex.key)))
 		return false;
-	struct first_edge edge = {from, node_get(from)->life, self->card.serial, held->stack,
+	struct first_edge edge = {from, node_get(from)->life, self->info.serial, held->stack,
 				  claim->stack};
 	uint64_t words[2];
 	if (!mark_with_edge(words, claim->lock.address, &self->random, edge))

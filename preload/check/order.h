@@ -2,8 +2,8 @@
  * Called inside the checker, without the state lock. */
 #pragma once
 
-#include "preload/track/identity.h"
-#include "preload/track/thread.h"
+#include "preload/state/identity.h"
+#include "preload/state/thread.h"
 
 /* The thread takes, or is about to wait for, a lock that it does not hold and whose key is known.
  * True if the order needs no check another time. */

@@ -1,27 +1,25 @@
 #include "preload/check/recursion.h"
 
+#include "preload/base/state_lock.h"
 #include "preload/check/blockers.h"
 #include "preload/check/misuse.h"
 #include "preload/check/standstill.h"
-#include "preload/runtime/outbox.h"
-#include "preload/runtime/state_lock.h"
+#include "preload/record/outbox.h"
 
 /* Some programs lock twice on purpose, to sleep until another thread unlocks. */
 #define LAX_PATIENCE (30 * MILLISECOND)
 
 static const char *advice_for(const struct claim *claim, const struct claim *first)
 {
+	const char *special = lock_type_of(claim->lock.type)->signal_advice;
 	if (stack_get(claim->stack)->flags & ~stack_get(first->stack)->flags & STACK_IN_HANDLER)
-		return claim->lock.type == LOCK_PLAN9_LOCK
-			       ? "A signal handler interrupted the holder. Take this Lock with "
-				 "ilock."
+		return special ? special
 			       : "A signal handler interrupted the holder. Block the signal while "
-				 "the lock is "
-				 "held, or take no locks in the handler.";
-	if (claim->lock.type >= LOCK_ONCE)
+				 "the lock is held, or take no locks in the handler.";
+	if (lock_role(&claim->lock) == ROLE_INITIALIZER)
 		return "The initializer uses what it is initialising. Give it a way to the parts "
 		       "that are ready.";
-	if (first->manner & CLAIM_READ)
+	if (first->mode & CLAIM_READ)
 		return "A read hold cannot be upgraded. Release it, take the write lock, and check "
 		       "again "
 		       "what was read.";
@@ -38,9 +36,9 @@ static bool find_own_claim(struct thread *self, struct claim *first)
 	const struct lock *lock = &wait->claim.lock;
 	if (thread_holds(self, lock->address, first) &&
 	    (!first->lock.key || locks_are_same(&first->lock, lock)))
-		return claims_conflict(wait->claim.manner, first->manner);
+		return claims_conflict(wait->claim.mode, first->mode);
 	*first = (struct claim){.lock = *lock};
-	return wait->state.owner == self->card.tid &&
+	return wait->state.owner == self->info.tid &&
 	       !(lock->traits & (TRAIT_SHARED | TRAIT_OWNERLESS));
 }
 
@@ -48,24 +46,23 @@ static bool find_own_claim(struct thread *self, struct claim *first)
 static bool is_inherited(const struct thread *self, const struct claim *first)
 {
 	return first->lock.traits & (TRAIT_REENTRANT | TRAIT_REFUSES_RELOCK) &&
-	       !(first->manner & CLAIM_READ) && self->wait.state.owner != self->card.tid;
+	       !(first->mode & CLAIM_READ) && self->wait.state.owner != self->info.tid;
 }
 
 static const char *text_of(const struct claim *claim, const struct claim *first)
 {
-	if (claim->lock.type >= LOCK_ONCE)
+	if (lock_role(&claim->lock) == ROLE_INITIALIZER)
 		return "{thread} waits for {lock}, which it is running itself";
-	if (first->manner & CLAIM_READ)
+	if (first->mode & CLAIM_READ)
 		return "{thread} asks to write {lock}, which it holds for reading";
-	return claim->manner & CLAIM_READ
-		       ? "{thread} asks to read {lock}, which it holds for writing"
-		       : "{thread} asks for {lock}, which it already holds";
+	return claim->mode & CLAIM_READ ? "{thread} asks to read {lock}, which it holds for writing"
+					: "{thread} asks for {lock}, which it already holds";
 }
 
 static void report(struct thread *self, const struct claim *first, bool refused)
 {
 	const struct wait *wait = &self->wait;
-	bool timed = wait->claim.manner & CLAIM_TIMED && !refused,
+	bool timed = wait->claim.mode & CLAIM_TIMED && !refused,
 	     inherited = is_inherited(self, first);
 	struct finding *finding = finding_open(
 		inherited ? KIND_FORK_WHILE_LOCKED : KIND_RECURSIVE_LOCK,
@@ -98,8 +95,8 @@ bool recursion_watch(struct thread *self)
 	if (standstill_is_hopeless(self) ||
 	    (lock->traits & TRAIT_LAX && wait->waited >= LAX_PATIENCE)) {
 		report(self, &first, false);
-		wait->reported = wait->doom_awaited = true;
-		standstill_doom_if_hopeless(self);
+		wait->reported = wait->ending_pending = true;
+		standstill_end_if_hopeless(self);
 	}
 	return true;
 }
@@ -108,8 +105,8 @@ bool recursion_check_blocked(struct thread *self)
 {
 	struct wait *wait = &self->wait;
 	const struct lock *lock = &wait->claim.lock;
-	if (wait->state.owner != self->card.tid && !held_find(&self->held, lock->address) &&
-	    lock->type < LOCK_ONCE)
+	if (wait->state.owner != self->info.tid && !held_find(&self->held, lock->address) &&
+	    lock_role(lock) != ROLE_INITIALIZER)
 		return false;
 	if (!state_lock())
 		return true;
@@ -117,10 +114,10 @@ bool recursion_check_blocked(struct thread *self)
 	bool relocks = find_own_claim(self, &first);
 	if (relocks && !(lock_flags(lock) & NODE_EXEMPT)) {
 		bool refused =
-			lock->traits & TRAIT_REFUSES_RELOCK && wait->state.owner == self->card.tid;
+			lock->traits & TRAIT_REFUSES_RELOCK && wait->state.owner == self->info.tid;
 		if (refused)
 			misuse_forgive(lock->address);
-		wait->looped = refused || wait->claim.manner & CLAIM_TIMED;
+		wait->looped = refused || wait->claim.mode & CLAIM_TIMED;
 		wait->relocking = !wait->looped;
 		if (wait->relocking)
 			recursion_watch(self);
@@ -135,15 +132,13 @@ bool recursion_check_blocked(struct thread *self)
 void recursion_check_reread(struct thread *self, const struct claim *claim,
 			    const struct claim *first)
 {
-	if (!(claim->lock.traits & TRAIT_WRITERS_FIRST) || claim->manner & CLAIM_TRY ||
-	    !state_lock())
+	if (!(claim->lock.traits & TRAIT_WRITERS_FIRST) || claim->mode & CLAIM_TRY || !state_lock())
 		return;
 	struct finding *finding =
 		lock_flags(&claim->lock) & NODE_EXEMPT
 			? NULL
 			: finding_open(KIND_RECURSIVE_LOCK,
-				       claim->manner & CLAIM_TIMED ? SEVERITY_NOTE
-								   : SEVERITY_WARNING,
+				       claim->mode & CLAIM_TIMED ? SEVERITY_NOTE : SEVERITY_WARNING,
 				       bug_of(claim->stack, first->stack),
 				       "Take the read lock once, and let the inner function expect "
 				       "it to be held.");
@@ -151,7 +146,7 @@ void recursion_check_reread(struct thread *self, const struct claim *claim,
 		finding_title(finding, "recursive read lock");
 		struct step *step = finding_step(
 			finding, "{thread} reads {lock}, which it already holds for reading",
-			&self->card, &claim->lock);
+			&self->info, &claim->lock);
 		step_stack(step, "taken again at", claim->stack);
 		step_stack(step, "first taken at", first->stack);
 		finding_remark(

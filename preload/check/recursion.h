@@ -1,7 +1,7 @@
 /* recursive-lock: a thread asks for a lock that it holds. */
 #pragma once
 
-#include "preload/track/thread.h"
+#include "preload/state/thread.h"
 
 /* Inside the checker, without the state lock. */
 

@@ -4,9 +4,9 @@
  * earliest. */
 #include "preload/check/signal_safety.h"
 
-#include "preload/runtime/finding.h"
-#include "preload/runtime/state_lock.h"
-#include "preload/track/signals.h"
+#include "preload/base/state_lock.h"
+#include "preload/record/finding.h"
+#include "preload/state/signals.h"
 
 #include <string.h>
 
@@ -32,14 +32,13 @@ static void report(const struct lock *lock, const struct node_notes *notes, stru
 	if (!can_block(lock, notes->in_handler, outside) ||
 	    lock_flags(lock) & (NODE_EXEMPT | NODE_HANDED_OFF))
 		return;
+	const char *special = lock_type_of(lock->type)->signal_advice;
 	/* One report for each place in a handler, however many places hold the lock. */
 	struct finding *finding = finding_open(
 		KIND_SIGNAL_UNSAFE, SEVERITY_WARNING, bug_of(notes->in_handler.stack, 0),
-		lock->type == LOCK_PLAN9_LOCK ? "Take this Lock with ilock and release it with "
-						"iunlock, which keep signals out."
-					      : "Block the signal wherever the lock is held, or "
-						"let the handler only set a flag or "
-						"write to a pipe.");
+		special ? special
+			: "Block the signal wherever the lock is held, or let the handler only set "
+			  "a flag or write to a pipe.");
 	if (!finding)
 		return;
 	const char *name = sigabbrev_np(notes->signal);
@@ -48,10 +47,10 @@ static void report(const struct lock *lock, const struct node_notes *notes, stru
 	else
 		finding_title(finding, "lock shared unsafely with the handler of signal %d",
 			      notes->signal);
-	struct thread_card thread = thread_card_of(notes->in_handler.thread);
+	struct thread_info thread = thread_info_of(notes->in_handler.thread);
 	step_stack(finding_step(finding, "{thread} takes {lock} in the handler", &thread, lock),
 		   "at", notes->in_handler.stack);
-	thread = thread_card_of(outside.thread);
+	thread = thread_info_of(outside.thread);
 	step_stack(finding_step(finding, "{thread} holds {lock} where the signal can come", &thread,
 				lock),
 		   "taken at", outside.stack);
@@ -72,8 +71,8 @@ static bool recall(const struct lock *lock, const struct node_notes *notes, stru
 
 static void recall_exposures(const struct lock *lock, const struct node_notes *notes)
 {
-	for (uint32_t manner = 0; manner <= CLAIM_READ; manner++) {
-		uint64_t hash = claim_hash(lock->key, manner);
+	for (uint32_t mode = 0; mode <= CLAIM_READ; mode++) {
+		uint64_t hash = claim_hash(lock->key, mode);
 		if (recall(lock, notes, earliest[earliest_place(hash)]))
 			return;
 		FOR_EACH_THREAD (thread)
@@ -92,8 +91,8 @@ static void note_handler_use(struct thread *self, const struct claim *claim)
 	node_id id = node_require(&claim->lock);
 	struct node_notes *notes = node_require_notes(id);
 	if (notes) {
-		notes->in_handler = (struct sighting){claim->stack, self->card.serial,
-						      claim->manner & CLAIM_READ};
+		notes->in_handler = (struct sighting){claim->stack, self->info.serial,
+						      claim->mode & CLAIM_READ};
 		notes->signal = number;
 		notes->handler = handler;
 		node_get(id)->flags |= NODE_IN_HANDLER;
@@ -130,17 +129,17 @@ static void keep_if_earliest(struct thread *self, uint64_t hash, const struct ex
 
 static void note_exposure(struct thread *self, const struct claim *claim)
 {
-	uint64_t hash = claim_hash(claim->lock.key, claim->manner);
+	uint64_t hash = claim_hash(claim->lock.key, claim->mode);
 	struct exposure *slot = thread_exposure(self, hash);
 	signal_bits open = LOAD(signals_handled) & self->unblocked;
 	/* While a signal is held back, the mask is the checker's. */
-	if (!open || slot->tag == hash + open || gate.duties & DUTY_SIGNAL)
+	if (!open || slot->tag == hash + open || checker.duties & DUTY_SIGNAL)
 		return;
 	bool reentrant = claim->lock.traits & TRAIT_REENTRANT;
 	if (!(open = open_signals(self, claim->stack)))
 		return;
 	*slot = (struct exposure){hash + open, open, reentrant ? 0 : claim->stack,
-				  self->card.serial & INT32_MAX, claim->manner & CLAIM_READ};
+				  self->info.serial & INT32_MAX, claim->mode & CLAIM_READ};
 	if (slot->stack)
 		keep_if_earliest(self, hash, slot);
 	node_id id = reentrant || !LOAD(handlers_have_locked) ? 0 : node_peek(&claim->lock);
@@ -150,7 +149,7 @@ static void note_exposure(struct thread *self, const struct claim *claim)
 	if (notes->signal && open & signal_bit(notes->signal) &&
 	    signals_handler_of(notes->signal) == notes->handler)
 		report(&claim->lock, notes,
-		       (struct sighting){claim->stack, self->card.serial, slot->read});
+		       (struct sighting){claim->stack, self->info.serial, slot->read});
 	state_unlock();
 }
 
@@ -158,10 +157,10 @@ void signal_safety_check(struct thread *self, const struct claim *claim)
 {
 	if (!LOAD(signals_handled))
 		return;
-	if (self->handled_signal && !(claim->manner & (CLAIM_TRY | CLAIM_TIMED)) &&
+	if (self->handled_signal && !(claim->mode & (CLAIM_TRY | CLAIM_TIMED)) &&
 	    !(claim->lock.traits & TRAIT_REENTRANT))
 		note_handler_use(self, claim);
-	if (!(claim->manner & CLAIM_MASKED))
+	if (!(claim->mode & CLAIM_MASKED))
 		note_exposure(self, claim);
 }
 

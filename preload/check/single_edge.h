@@ -2,16 +2,15 @@
  * one other that is held exclusively. */
 #pragma once
 
-#include "preload/check/fan.h"
-#include "preload/track/identity.h"
-#include "preload/track/mark.h"
-#include "preload/track/thread.h"
+#include "preload/graph/edge_bitmap.h"
+#include "preload/state/identity.h"
+#include "preload/state/mark.h"
+#include "preload/state/thread.h"
 
 INLINE const struct claim *single_edge_source(const struct thread *self)
 {
 	const struct claim *first = &self->held.base->claim;
-	return self->held.top == self->held.base + 1 && !(first->manner & CLAIM_READ) ? first
-										      : NULL;
+	return self->held.top == self->held.base + 1 && !(first->mode & CLAIM_READ) ? first : NULL;
 }
 
 /* An edge that is lacking may be there in a safer form. */
@@ -25,19 +24,19 @@ struct single_edge {
 	node_id from, to;
 };
 
-/* For a lock whose memo names its node. The nodes are only what the memos say. */
-INLINE struct single_edge single_edge_by_fan(const struct thread *self, node_id to)
+/* For a lock whose hint names its node. The nodes are only what the hints say. */
+INLINE struct single_edge single_edge_by_bitmap(const struct thread *self, node_id to)
 {
 	const struct claim *held = single_edge_source(self);
 	if (!held)
 		return (struct single_edge){SINGLE_EDGE_UNSETTLED, 0, 0};
 	node_id from = held->lock.key == self->parent_key
 			       ? (node_id)(self->parent_tag >> MARK_FIELD_BITS)
-			       : memo_node(&held->lock);
-	enum fan_answer answer = fan_ask(&lock_graph, from, to);
-	if (LIKELY(answer == FAN_HAS_IT))
+			       : hint_node(&held->lock);
+	enum bitmap_answer answer = bitmap_ask(&lock_graph, from, to);
+	if (LIKELY(answer == BITMAP_HAS_IT))
 		return (struct single_edge){SINGLE_EDGE_IN_GRAPH, from, to};
-	bool lacks = answer == FAN_LACKS_IT && to != from && pool_has(&lock_graph.vertices, to);
+	bool lacks = answer == BITMAP_LACKS_IT && to != from && pool_has(&lock_graph.vertices, to);
 	return (struct single_edge){lacks ? SINGLE_EDGE_LACKING : SINGLE_EDGE_UNSETTLED, from, to};
 }
 

@@ -1,7 +1,7 @@
 #include "preload/check/sleep.h"
 
-#include "preload/runtime/finding.h"
-#include "preload/runtime/state_lock.h"
+#include "preload/base/state_lock.h"
+#include "preload/record/finding.h"
 
 static const char *text_of(const struct claim *call, enum sleep_cause cause)
 {
@@ -25,7 +25,7 @@ static void report(struct thread *self, const struct claim *call, const struct c
 	if (!finding)
 		return;
 	finding_title(finding, spins ? "sleep under a spin lock" : "sleep under an rmlock");
-	struct step *step = finding_step(finding, text_of(call, cause), &self->card,
+	struct step *step = finding_step(finding, text_of(call, cause), &self->info,
 					 call->lock.type ? &call->lock : NULL);
 	lock_describe(&step->held, &held->lock);
 	step_stack(step, "at", call->stack);
@@ -35,7 +35,7 @@ static void report(struct thread *self, const struct claim *call, const struct c
 void sleep_check(struct thread *self, const struct claim *call, enum sleep_cause cause)
 {
 	uint32_t forbidding = cause == SLEEP_BLOCKS ? TRAIT_SPINS : TRAIT_SPINS | TRAIT_NO_SLEEP;
-	if (!self->held.wakeful || !state_lock())
+	if (!self->held.no_sleep_count || !state_lock())
 		return;
 	FOR_EACH_HELD (entry, &self->held) {
 		const struct lock *lock = &entry->claim.lock;

@@ -1,7 +1,7 @@
 /* sleep-while-locked: a thread sleeps under a spin lock, or under an rmlock that forbids it. */
 #pragma once
 
-#include "preload/track/thread.h"
+#include "preload/state/thread.h"
 
 enum sleep_cause {
 	SLEEP_WAITS,  /* for time, input, an event or a thread */

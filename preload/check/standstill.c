@@ -1,11 +1,12 @@
 #include "preload/check/standstill.h"
 
+#include "preload/base/proc.h"
+#include "preload/base/settings.h"
 #include "preload/check/abandoned.h"
 #include "preload/check/blockers.h"
-#include "preload/runtime/outbox.h"
-#include "preload/runtime/proc.h"
-#include "preload/runtime/start.h"
-#include "preload/track/signals.h"
+#include "preload/events/checker.h"
+#include "preload/record/outbox.h"
+#include "preload/state/signals.h"
 
 #include <errno.h>
 #include <limits.h>
@@ -52,11 +53,11 @@ static bool take_watch(void)
 
 bool standstill_take_watch(void)
 {
-	struct thread *self = gate_enter();
+	struct thread *self = checker_enter();
 	if (!self)
 		return false;
 	bool taken = self->wait.sliced = take_watch();
-	gate_leave();
+	checker_leave();
 	return taken;
 }
 
@@ -69,7 +70,7 @@ void standstill_forked(void)
 static bool all_threads_are_known(const struct thread *self)
 {
 	const struct thread *main = thread_with_tid(settings.pid);
-	uint32_t ended = self->card.ended + (main && main != self && main->card.ended ? 1U : 0U);
+	uint32_t ended = self->info.ended + (main && main != self && main->info.ended ? 1U : 0U);
 	return proc_thread_count() == live_threads + ended;
 }
 
@@ -88,11 +89,11 @@ bool standstill_is_hopeless(struct thread *self)
 	return self->wait.waited >= limit || standstill_nobody_can_help(self);
 }
 
-void standstill_doom_if_hopeless(struct thread *self)
+void standstill_end_if_hopeless(struct thread *self)
 {
-	if (self->wait.doom_awaited && standstill_is_hopeless(self)) {
-		self->wait.doom_awaited = false;
-		outbox_doom(0);
+	if (self->wait.ending_pending && standstill_is_hopeless(self)) {
+		self->wait.ending_pending = false;
+		outbox_deadlocked(0);
 	}
 }
 
@@ -119,7 +120,7 @@ void standstill_linger(bool (*is_awaited)(void *), void *context)
 		counts.lingerers++;
 		uint32_t stirs = counts.stirs;
 		again = !all_are_parked() ||
-			(!(is_awaited && is_awaited(context)) && keep_watch(gate.self, stirs));
+			(!(is_awaited && is_awaited(context)) && keep_watch(checker.self, stirs));
 		counts.lingerers--;
 		counts.watchers--;
 	}
@@ -131,11 +132,11 @@ static uint64_t read_signature(bool *reported)
 	static struct wait wait;
 	uint64_t signature = 1;
 	FOR_EACH_THREAD (thread) {
-		if (thread->card.ended)
+		if (thread->info.ended)
 			continue;
 		if (!wait_read(thread, &wait) || !wait.parked)
 			return 0;
-		signature += mix_bits((uint64_t)thread->card.serial << 32 | wait.sequence);
+		signature += mix_bits((uint64_t)thread->info.serial << 32 | wait.sequence);
 		*reported |= wait.reported;
 	}
 	return signature;
@@ -150,14 +151,14 @@ static enum stillness stillness_of(const struct thread *self, struct thread *thr
 	struct system_call_site site;
 	if (!wait_read(thread, &wait))
 		return NOT_YET;
-	if ((wait.claim.lock.type == LOCK_SEMAPHORE && LOAD(signals_handled)) ||
+	if ((lock_type_of(wait.claim.lock.type)->handler_may_end && LOAD(signals_handled)) ||
 	    wait_lock_is_shared(&wait))
 		return MAY_END;
 	if (thread == self)
 		return STILL;
 	if (wait.sliced)
 		return wait.unmet_since > self->wait.standstill.since ? STILL : NOT_YET;
-	return proc_system_call_of(thread->card.tid, &site) ? STILL : NOT_YET;
+	return proc_system_call_of(thread->info.tid, &site) ? STILL : NOT_YET;
 }
 
 static bool note_first(const struct blocker *blocker, void *context)
@@ -170,7 +171,7 @@ static void describe(struct finding *finding, enum wait_kind kind)
 {
 	static struct wait wait;
 	FOR_EACH_THREAD (thread) {
-		if (thread->card.ended || !wait_read(thread, &wait) || wait.kind != kind)
+		if (thread->info.ended || !wait_read(thread, &wait) || wait.kind != kind)
 			continue;
 		struct blocker blocker;
 		bool blocked =
@@ -186,7 +187,7 @@ static void report(void)
 {
 	struct bug_parts bug = {0};
 	FOR_EACH_THREAD (thread) {
-		if (!thread->card.ended) {
+		if (!thread->info.ended) {
 			bug_add(&bug, thread->wait.claim.stack, 0);
 			STORE(thread->wait.reported, true);
 		}
@@ -205,13 +206,13 @@ static void report(void)
 		describe(finding, WAIT_LOCK);
 		describe(finding, WAIT_JOIN);
 	}
-	outbox_doom(0);
+	outbox_deadlocked(0);
 }
 
 static enum stillness stillness_of_all(const struct thread *self)
 {
 	FOR_EACH_THREAD (thread) {
-		enum stillness stillness = thread->card.ended ? STILL : stillness_of(self, thread);
+		enum stillness stillness = thread->info.ended ? STILL : stillness_of(self, thread);
 		if (stillness != STILL)
 			return stillness;
 	}

@@ -4,7 +4,7 @@
  * watcher, to notice. So the last thread to park or end becomes one, if there is none. */
 #pragma once
 
-#include "preload/track/thread.h"
+#include "preload/state/thread.h"
 
 /* True if no thread is left running. */
 bool standstill_park(bool watches);
@@ -23,8 +23,8 @@ void standstill_linger(bool (*is_awaited)(void *), void *context);
 bool standstill_nobody_can_help(struct thread *self);
 /* Whether that is so, or the others have had loop_ms to help. */
 bool standstill_is_hopeless(struct thread *self);
-/* Applies on_deadlock to a reported wait with `doom_awaited`, once that is so. */
-void standstill_doom_if_hopeless(struct thread *self);
+/* Applies on_deadlock to a reported wait with `ending_pending`, once that is so. */
+void standstill_end_if_hopeless(struct thread *self);
 /* True while a standstill is suspected, and once it is reported. */
 bool standstill_check(struct thread *self);
 void standstill_forked(void);

@@ -3,8 +3,8 @@
  * needs all of those to go on, so any cycle is a deadlock. */
 #pragma once
 
-#include "preload/runtime/arena.h"
-#include "preload/runtime/map.h"
+#include "preload/base/arena.h"
+#include "preload/base/map.h"
 
 struct wait_graph {
 	struct vector parents; /* by vertex number; vertex 0 is the start */

@@ -1,20 +1,19 @@
 /* The other end of <lockloop/annotate.h>. */
+#include "preload/base/state_lock.h"
 #include "preload/check/classes.h"
 #include "preload/check/misuse.h"
-#include "preload/runtime/state_lock.h"
-#include "preload/track/events.h"
+#include "preload/events/events.h"
 
 #include <lockloop/annotate.h>
 
+static LOCK_TYPE(custom_type, .name = "custom lock", .traits = TRAIT_LAX | TRAIT_NESTS);
+
 static struct lock as_lock(const volatile void *address, unsigned flags)
 {
-	return (struct lock){.address = address,
-			     .type = LOCK_CUSTOM,
-			     .traits = TRAIT_UNMARKED | TRAIT_LAX |
-				       (flags & LOCKLOOP_REENTRANT ? TRAIT_REENTRANT : 0)};
+	return lock_at(address, &custom_type, flags & LOCKLOOP_REENTRANT ? TRAIT_REENTRANT : 0);
 }
 
-static uint32_t manner_of(unsigned flags)
+static uint32_t mode_of(unsigned flags)
 {
 	return (flags & LOCKLOOP_READ ? CLAIM_READ : 0U) | (flags & LOCKLOOP_TRY ? CLAIM_TRY : 0U) |
 	       (flags & LOCKLOOP_TIMED ? CLAIM_TIMED : 0U);
@@ -46,7 +45,7 @@ static struct claim claim_by_address(struct thread *self, const volatile void *a
 	struct claim held;
 	node_id id = node_peek_address(address);
 	call.lock.key = id ? node_get(id)->vertex.key : 0;
-	call.lock.type = call.lock.key ? node_get(id)->type : LOCK_UNTYPED;
+	call.lock.type = call.lock.key ? node_get(id)->vertex.tag : lock_type_id(&untyped_lock);
 	if (thread_holding(address, &held))
 		call.lock = held.lock;
 	state_unlock();
@@ -69,7 +68,7 @@ static void will_acquire(const volatile void *address, unsigned flags, struct ca
 	struct attempt attempt;
 	struct lock lock = as_lock(address, flags);
 	lock.traits = (uint16_t)((lock.traits & ~TRAIT_LAX) | TRAIT_KERNEL_WAITS);
-	if (!attempt_begin(&attempt, lock, manner_of(flags), caller))
+	if (!attempt_begin(&attempt, lock, mode_of(flags), caller))
 		return;
 	if (flags & LOCKLOOP_TRY ||
 	    (flags & LOCKLOOP_REENTRANT && held_find(&attempt.self->held, address)))
@@ -81,7 +80,7 @@ static void will_acquire(const volatile void *address, unsigned flags, struct ca
 static void did_acquire(const volatile void *address, unsigned flags, struct caller caller)
 {
 	struct attempt attempt;
-	if (!attempt_begin(&attempt, as_lock(address, flags), manner_of(flags), caller))
+	if (!attempt_begin(&attempt, as_lock(address, flags), mode_of(flags), caller))
 		return;
 	wait_end(attempt.self);
 	attempt_end(&attempt, true);
@@ -125,8 +124,8 @@ void lockloop_annotate(int what, const volatile void *lock, const char *text, un
 		will_acquire(lock, flags, CALLER);
 	} else if (what == LOCKLOOP_ANNOTATE_ACQUIRED) {
 		did_acquire(lock, flags, CALLER);
-	} else if (gate_enter()) {
-		annotate_inside(gate.self, what, lock, text, CALLER);
-		gate_leave();
+	} else if (checker_enter()) {
+		annotate_inside(checker.self, what, lock, text, CALLER);
+		checker_leave();
 	}
 }

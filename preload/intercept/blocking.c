@@ -1,16 +1,16 @@
 #include "preload/intercept/blocking.h"
 
+#include "preload/base/settings.h"
 #include "preload/check/sleep.h"
 #include "preload/intercept/sentinel.h"
 #include "preload/intercept/unwinding.h"
-#include "preload/runtime/start.h"
 
 #include <errno.h>
 
 struct wait *blocking_begin(enum wait_kind kind, struct lock lock, bool endless,
 			    struct caller caller)
 {
-	struct thread *self = gate_enter();
+	struct thread *self = checker_enter();
 	if (!self)
 		return NULL;
 	struct claim claim = {lock, stack_capture(&self->stacks, caller),
@@ -22,21 +22,21 @@ struct wait *blocking_begin(enum wait_kind kind, struct lock lock, bool endless,
 
 bool blocking_publish(void)
 {
-	struct thread *self = gate.self;
+	struct thread *self = checker.self;
 	struct wait *wait = &self->wait;
-	if (self->held.wakeful)
+	if (self->held.no_sleep_count)
 		sleep_check(self, &wait->claim,
 			    wait->kind == WAIT_LOCK ? SLEEP_BLOCKS : SLEEP_WAITS);
 	wait_publish(self);
 	/* A sliced wait parks when its first slice is over. */
 	bool last = wait->endless && !wait->sliced && wait_park(self);
-	gate_leave();
+	checker_leave();
 	return last;
 }
 
 void blocking_end(bool retaken)
 {
-	struct thread *self = gate_enter();
+	struct thread *self = checker_enter();
 	if (!self)
 		return;
 	wait_end(self);
@@ -44,7 +44,7 @@ void blocking_end(bool retaken)
 		event_acquired(self, &self->to_retake, true);
 		self->to_retake.lock.address = NULL;
 	}
-	gate_leave();
+	checker_leave();
 }
 
 /* glibc has retaken a cond wait's mutex by now, and the program's clean-up handlers come next. */
@@ -65,7 +65,7 @@ NOINLINE int blocking_cancellable(blocking_call *call, void *context)
 
 bool blocking_sleep(struct caller caller)
 {
-	runtime_ensure_started();
+	checker_ensure_started();
 	if (!thread_holds_any() || !blocking_begin(WAIT_SLEEP, (struct lock){0}, false, caller))
 		return false;
 	blocking_publish();

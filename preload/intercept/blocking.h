@@ -1,8 +1,8 @@
 /* Calls that block on something without a holder: events, joins and sleeps. */
 #pragma once
 
+#include "preload/events/events.h"
 #include "preload/intercept/deadline.h"
-#include "preload/track/events.h"
 
 /* Enters the checker and prepares a wait for `lock`, which has no type if the wait is for none.
  * NULL if the call is not watched. */

@@ -1,11 +1,14 @@
 /* C11 threads. glibc's versions call its pthread code directly, past the wrappers. */
+#include "preload/base/real.h"
 #include "preload/intercept/cond.h"
 #include "preload/intercept/mutex.h"
 #include "preload/intercept/once.h"
 #include "preload/intercept/thread.h"
-#include "preload/runtime/real.h"
 
 #include <errno.h>
+
+static LOCK_TYPE(mtx_type, .name = "mtx", MUTEX_DESCRIPTOR);
+#define LOCK_MTX lock_type_id(&mtx_type)
 
 static int status_of(int error)
 {

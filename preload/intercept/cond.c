@@ -1,17 +1,19 @@
 /* Condition variables. glibc releases and retakes the mutex without going through the wrappers. */
 #include "preload/intercept/cond.h"
 
+#include "preload/base/real.h"
+#include "preload/base/settings.h"
 #include "preload/check/cond_use.h"
 #include "preload/check/order.h"
 #include "preload/check/standstill.h"
 #include "preload/intercept/blocking.h"
 #include "preload/intercept/mutex.h"
 #include "preload/intercept/sentinel.h"
-#include "preload/runtime/real.h"
-#include "preload/runtime/start.h"
-#include "preload/track/mark.h"
+#include "preload/state/mark.h"
 
 #include <errno.h>
+
+static LOCK_TYPE(cond_type, .name = "condition variable", .role = ROLE_EVENT);
 
 static int real_wait(void *context)
 {
@@ -64,16 +66,14 @@ static void release_for_wait(struct thread *self, struct wait *wait, const struc
 
 int cond_wait(struct cond_call call, struct caller caller)
 {
-	struct lock cond = {.address = call.cond,
-			    .type = LOCK_COND,
-			    .traits = is_private(&call) ? 0 : TRAIT_SHARED};
-	runtime_ensure_started();
+	struct lock cond = lock_at(call.cond, &cond_type, is_private(&call) ? 0 : TRAIT_SHARED);
+	checker_ensure_started();
 	struct wait *wait = deadline_is_bad(call.deadline)
 				    ? NULL
 				    : blocking_begin(WAIT_EVENT, cond, !call.deadline.time, caller);
 	if (!wait)
 		return real_wait(&call);
-	struct thread *self = gate.self;
+	struct thread *self = checker.self;
 	set_deadline(wait, &call);
 	release_for_wait(self, wait, &call, caller);
 	bool can_watch = !call.old_version && wait->retake.address &&
@@ -88,7 +88,7 @@ int cond_wait(struct cond_call call, struct caller caller)
 
 int cond_signal(pthread_cond_t *cond, bool all)
 {
-	runtime_ensure_started();
+	checker_ensure_started();
 	int (*signal)(pthread_cond_t *) =
 		all ? real.pthread_cond_broadcast : real.pthread_cond_signal;
 	cond_use_note_signal(cond);
@@ -118,13 +118,13 @@ VERSIONED(old_pthread_cond_broadcast, "pthread_cond_broadcast@GLIBC_2.2.5");
 
 int old_pthread_cond_signal(pthread_cond_t *cond)
 {
-	runtime_ensure_started();
+	checker_ensure_started();
 	return real.old_cond_signal(cond);
 }
 
 int old_pthread_cond_broadcast(pthread_cond_t *cond)
 {
-	runtime_ensure_started();
+	checker_ensure_started();
 	return real.old_cond_broadcast(cond);
 }
 

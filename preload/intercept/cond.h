@@ -2,7 +2,7 @@
 #pragma once
 
 #include "preload/intercept/deadline.h"
-#include "preload/track/unwind.h"
+#include "preload/stack/unwind.h"
 
 #include <pthread.h>
 

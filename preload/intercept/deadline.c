@@ -1,6 +1,6 @@
 #include "preload/intercept/deadline.h"
 
-#include "preload/track/wait.h"
+#include "preload/state/wait.h"
 
 #include <errno.h>
 

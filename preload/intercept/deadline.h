@@ -1,7 +1,7 @@
 /* Cuts a call that may block into timed slices, so that the thread can watch in between. */
 #pragma once
 
-#include "preload/runtime/system.h"
+#include "preload/base/system.h"
 
 struct deadline {
 	clockid_t clock;

@@ -1,14 +1,16 @@
 /* pthread mutexes, in every case. mutex_fast.c has the usual one. */
 #include "preload/intercept/mutex.h"
 
+#include "preload/base/real.h"
+#include "preload/base/settings.h"
 #include "preload/check/misuse.h"
-#include "preload/runtime/real.h"
-#include "preload/runtime/start.h"
-#include "preload/track/mark.h"
+#include "preload/state/mark.h"
 
 #include <errno.h>
 
-struct lock mutex_as_lock(pthread_mutex_t *mutex, enum lock_type type)
+static LOCK_TYPE(mutex_type, .name = "mutex", .fixed_id = LOCK_MUTEX, MUTEX_DESCRIPTOR);
+
+struct lock mutex_as_lock(pthread_mutex_t *mutex, uint16_t type)
 {
 	int kind = mutex_kind(mutex), traits = mutex_type_traits(kind);
 	if (kind & (MUTEX_ROBUST | MUTEX_INHERITS))
@@ -21,7 +23,7 @@ struct lock mutex_as_lock(pthread_mutex_t *mutex, enum lock_type type)
 			TRAIT_UNMARKED | (kind & MUTEX_ROBUST ? TRAIT_MAYBE_SHARED : TRAIT_SHARED);
 	if (kind & (MUTEX_INHERITS | MUTEX_PROTECTS))
 		traits |= TRAIT_KERNEL_WAITS;
-	return (struct lock){.address = mutex, .type = (uint16_t)type, .traits = (uint16_t)traits};
+	return (struct lock){.address = mutex, .type = type, .traits = (uint16_t)traits};
 }
 
 static bool is_acquired(int error)
@@ -32,7 +34,7 @@ static bool is_acquired(int error)
 static bool is_reentry(const struct thread *self, const pthread_mutex_t *mutex)
 {
 	return (mutex_kind(mutex) & MUTEX_TYPE) == PTHREAD_MUTEX_RECURSIVE &&
-	       mutex_owner(mutex) == self->card.tid;
+	       mutex_owner(mutex) == self->info.tid;
 }
 
 static int real_lock(pthread_mutex_t *mutex, struct deadline deadline)
@@ -76,7 +78,7 @@ static int lock_if_free(pthread_mutex_t *mutex, struct deadline deadline)
 	return error == ETIMEDOUT ? EBUSY : error;
 }
 
-int mutex_lock(pthread_mutex_t *mutex, enum lock_type type, struct deadline deadline,
+int mutex_lock(pthread_mutex_t *mutex, uint16_t type, struct deadline deadline,
 	       struct caller caller)
 {
 	struct attempt attempt;
@@ -100,7 +102,7 @@ int mutex_lock(pthread_mutex_t *mutex, enum lock_type type, struct deadline dead
 	return error;
 }
 
-int mutex_trylock(pthread_mutex_t *mutex, enum lock_type type, struct caller caller)
+int mutex_trylock(pthread_mutex_t *mutex, uint16_t type, struct caller caller)
 {
 	struct attempt attempt;
 	if (!attempt_begin(&attempt, mutex_as_lock(mutex, type), CLAIM_TRY, caller) ||
@@ -126,22 +128,22 @@ static void note_unlock(struct thread *self, pthread_mutex_t *mutex, struct lock
 		misuse_check_unlock(self, &call, !held, lock.traits & TRAIT_LAX);
 }
 
-int mutex_unlock(pthread_mutex_t *mutex, enum lock_type type, struct caller caller)
+int mutex_unlock(pthread_mutex_t *mutex, uint16_t type, struct caller caller)
 {
 	struct lock lock = mutex_as_lock(mutex, type);
-	struct thread *self = gate_enter();
+	struct thread *self = checker_enter();
 	if (self)
 		note_unlock(self, mutex, lock, caller);
 	int error = real.pthread_mutex_unlock(mutex);
 	if (self)
-		gate_leave();
+		checker_leave();
 	return error;
 }
 
-int mutex_destroy(pthread_mutex_t *mutex, enum lock_type type, struct caller caller)
+int mutex_destroy(pthread_mutex_t *mutex, uint16_t type, struct caller caller)
 {
 	struct lock lock = mutex_as_lock(mutex, type);
-	struct thread *self = gate_enter();
+	struct thread *self = checker_enter();
 	if (!self)
 		return real.pthread_mutex_destroy(mutex);
 	event_lifetime_ends(self, lock, mutex_is_held(mutex), !(lock.traits & TRAIT_ROBUST),
@@ -149,14 +151,14 @@ int mutex_destroy(pthread_mutex_t *mutex, enum lock_type type, struct caller cal
 	int error = real.pthread_mutex_destroy(mutex);
 	if (!error)
 		mark_destroyed(&lock, stack_capture(&self->stacks, caller));
-	gate_leave();
+	checker_leave();
 	return error;
 }
 
-void mutex_will_init(pthread_mutex_t *mutex, enum lock_type type, struct caller caller)
+void mutex_will_init(pthread_mutex_t *mutex, uint16_t type, struct caller caller)
 {
 	struct lock lock = mutex_as_lock(mutex, type);
-	struct thread *self = gate_enter();
+	struct thread *self = checker_enter();
 	if (!self)
 		return;
 	/* The bytes may be anything. A live mutex has no bit of the destroyed kind's high half. */
@@ -164,15 +166,15 @@ void mutex_will_init(pthread_mutex_t *mutex, enum lock_type type, struct caller 
 			  mutex_owner(mutex) > 0 &&
 			  (lock.traits & TRAIT_UNMARKED || *mutex_mark(mutex) & 1);
 	event_lifetime_ends(self, lock, looks_held, false, INITIALISES, caller);
-	gate_leave();
+	checker_leave();
 }
 
-void mutex_did_init(pthread_mutex_t *mutex, enum lock_type type, struct caller caller)
+void mutex_did_init(pthread_mutex_t *mutex, uint16_t type, struct caller caller)
 {
-	struct thread *self = settings.options.classes ? gate_enter() : NULL;
+	struct thread *self = settings.options.classes ? checker_enter() : NULL;
 	if (self) {
 		event_made(self, mutex_as_lock(mutex, type), caller);
-		gate_leave();
+		checker_leave();
 	}
 }
 

@@ -1,9 +1,16 @@
-/* The mutex calls, for the wrappers that are built on them. `type` is LOCK_MUTEX or LOCK_MTX. */
+/* The mutex calls, for the wrappers that are built on them. `type` is a type's id. */
 #pragma once
 
+#include "common/glibc.h"
+#include "preload/events/events.h"
 #include "preload/intercept/deadline.h"
-#include "preload/intercept/glibc.h"
-#include "preload/track/events.h"
+
+enum { LOCK_MUTEX = 1 }; /* the fixed id of the type */
+
+/* What every type that is a pthread mutex has in its descriptor. */
+#define MUTEX_DESCRIPTOR                                                                       \
+	.state = lock_state_of_mutex, .mark_offset = offsetof(pthread_mutex_t, __data.__list), \
+	.has_hint = true
 
 /* The names by which programs built before glibc 2.34 may import a function. */
 #define OLD_NAME(name)                          \
@@ -19,13 +26,13 @@ INLINE uint16_t mutex_type_traits(int kind)
 	return traits[kind & MUTEX_TYPE];
 }
 
-struct lock mutex_as_lock(pthread_mutex_t *mutex, enum lock_type type);
+struct lock mutex_as_lock(pthread_mutex_t *mutex, uint16_t type);
 
-int mutex_lock(pthread_mutex_t *mutex, enum lock_type type, struct deadline deadline,
+int mutex_lock(pthread_mutex_t *mutex, uint16_t type, struct deadline deadline,
 	       struct caller caller);
-int mutex_trylock(pthread_mutex_t *mutex, enum lock_type type, struct caller caller);
-int mutex_unlock(pthread_mutex_t *mutex, enum lock_type type, struct caller caller);
-int mutex_destroy(pthread_mutex_t *mutex, enum lock_type type, struct caller caller);
+int mutex_trylock(pthread_mutex_t *mutex, uint16_t type, struct caller caller);
+int mutex_unlock(pthread_mutex_t *mutex, uint16_t type, struct caller caller);
+int mutex_destroy(pthread_mutex_t *mutex, uint16_t type, struct caller caller);
 /* Before and after the real init call. */
-void mutex_will_init(pthread_mutex_t *mutex, enum lock_type type, struct caller caller);
-void mutex_did_init(pthread_mutex_t *mutex, enum lock_type type, struct caller caller);
+void mutex_will_init(pthread_mutex_t *mutex, uint16_t type, struct caller caller);
+void mutex_did_init(pthread_mutex_t *mutex, uint16_t type, struct caller caller);

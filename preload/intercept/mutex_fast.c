@@ -4,9 +4,9 @@
  * Whatever is rare is in a function of its own that is reached by a jump, with the caller's
  * registers as separate arguments, so that the usual path saves no registers and stores no
  * structure. */
+#include "preload/base/settings.h"
+#include "preload/check/profile.h"
 #include "preload/intercept/mutex_taken.h"
-#include "preload/runtime/start.h"
-#include "preload/track/profile.h"
 
 #include <sys/single_threaded.h>
 
@@ -17,7 +17,7 @@ INLINE bool is_recursive(int kind)
 
 INLINE bool is_owner(const struct thread *self, const pthread_mutex_t *mutex)
 {
-	return LOAD(mutex->__data.__owner) == self->card.tid;
+	return LOAD(mutex->__data.__owner) == self->info.tid;
 }
 
 INLINE bool take_if_free(const struct thread *self, pthread_mutex_t *mutex, int kind)
@@ -32,7 +32,7 @@ INLINE bool take_if_free(const struct thread *self, pthread_mutex_t *mutex, int 
 	} else {
 		return false;
 	}
-	STORE(mutex->__data.__owner, self->card.tid);
+	STORE(mutex->__data.__owner, self->info.tid);
 	mutex->__data.__nusers++;
 	if (is_recursive(kind))
 		mutex->__data.__count = 1;
@@ -53,12 +53,12 @@ INLINE bool give_up(pthread_mutex_t *mutex, int kind)
 }
 
 /* A signal that was held back meanwhile runs when this leaves the checker. */
-static NOINLINE int lock_slowly(pthread_mutex_t *mutex, uint32_t manner, uintptr_t pc, uintptr_t sp,
+static NOINLINE int lock_slowly(pthread_mutex_t *mutex, uint32_t mode, uintptr_t pc, uintptr_t sp,
 				uintptr_t fp)
 {
 	struct caller caller = {pc, sp, fp};
-	return manner ? mutex_trylock(mutex, LOCK_MUTEX, caller)
-		      : mutex_lock(mutex, LOCK_MUTEX, NO_DEADLINE, caller);
+	return mode ? mutex_trylock(mutex, LOCK_MUTEX, caller)
+		    : mutex_lock(mutex, LOCK_MUTEX, NO_DEADLINE, caller);
 }
 
 /* Most waits end within a microsecond or two, which is less than it costs to publish one. */
@@ -69,70 +69,71 @@ static NOINLINE int lock_contended(pthread_mutex_t *mutex, stack_id stack, uintp
 	int kind = mutex_kind(mutex);
 	for (unsigned pauses = FIRST_PAUSES; pauses <= PAUSES_MOST; pauses *= 2) {
 		core_pause(pauses);
-		if (!mutex_word(mutex) && take_if_free(gate.self, mutex, kind))
-			return mutex_taken(gate.self, mutex, kind, stack, 0);
+		if (!mutex_word(mutex) && take_if_free(checker.self, mutex, kind))
+			return mutex_taken(checker.self, mutex, kind, stack, 0);
 	}
-	gate.bits = 0;
+	checker.bits = 0;
 	return lock_slowly(mutex, 0, pc, sp, fp);
 }
 
-static NOINLINE int lock_profiled(pthread_mutex_t *mutex, uint32_t manner, uintptr_t pc,
-				  uintptr_t sp, uintptr_t fp)
+static NOINLINE int lock_profiled(pthread_mutex_t *mutex, uint32_t mode, uintptr_t pc, uintptr_t sp,
+				  uintptr_t fp)
 {
 	int kind = mutex_kind(mutex);
-	if (gate.bits != GATE_PROFILING || !mutex_is_ordinary(kind))
-		return lock_slowly(mutex, manner, pc, sp, fp);
-	struct thread *self = gate_enter_keeping(GATE_PROFILING);
+	if (checker.bits != CHECKER_PROFILING || !mutex_is_ordinary(kind))
+		return lock_slowly(mutex, mode, pc, sp, fp);
+	struct thread *self = checker_enter_keeping(CHECKER_PROFILING);
 	const struct remembered_stack *known =
 		stack_recall(&self->stacks, (struct caller){pc, sp, fp});
 	if (!known || !take_if_free(self, mutex, kind)) {
-		gate.bits = GATE_PROFILING;
-		return lock_slowly(mutex, manner, pc, sp, fp);
+		checker.bits = CHECKER_PROFILING;
+		return lock_slowly(mutex, mode, pc, sp, fp);
 	}
 	if (!*mutex_mark(mutex) ||
-	    !fast_acquired(self, mutex_claim(mutex, kind, known->stack, manner & CLAIM_TRY)))
-		return taken_check_all(mutex, known->stack, manner);
+	    !fast_acquired(self, mutex_claim(mutex, kind, known->stack, mode & CLAIM_TRY)))
+		return taken_check_all(mutex, known->stack, mode);
 	profile_acquired(self, self->held.top - 1);
-	gate_leave();
+	checker_leave();
 	return 0;
 }
 
-INLINE int lock_ordinary(pthread_mutex_t *mutex, int kind, uint32_t manner, struct caller caller)
+INLINE int lock_ordinary(pthread_mutex_t *mutex, int kind, uint32_t mode, struct caller caller)
 {
-	struct thread *self = gate_enter_fast();
+	struct thread *self = checker_enter_fast();
 	const struct remembered_stack *known = stack_recall(&self->stacks, caller);
 	if (LIKELY(known && take_if_free(self, mutex, kind)))
-		return mutex_taken(self, mutex, kind, known->stack, manner);
-	if (known && !manner)
+		return mutex_taken(self, mutex, kind, known->stack, mode);
+	if (known && !mode)
 		return lock_contended(mutex, known->stack, caller.pc, caller.sp, caller.fp);
-	gate.bits = 0;
-	return lock_slowly(mutex, manner, caller.pc, caller.sp, caller.fp);
+	checker.bits = 0;
+	return lock_slowly(mutex, mode, caller.pc, caller.sp, caller.fp);
 }
 
-static NOINLINE int lock_any_kind(pthread_mutex_t *mutex, uint32_t manner, uintptr_t pc,
-				  uintptr_t sp, uintptr_t fp)
+static NOINLINE int lock_any_kind(pthread_mutex_t *mutex, uint32_t mode, uintptr_t pc, uintptr_t sp,
+				  uintptr_t fp)
 {
 	int kind = mutex_kind(mutex);
 	if (UNLIKELY(!mutex_is_ordinary(kind)))
-		return lock_slowly(mutex, manner, pc, sp, fp);
-	if (is_recursive(kind) && is_owner(gate.self, mutex) && mutex->__data.__count < INT32_MAX) {
+		return lock_slowly(mutex, mode, pc, sp, fp);
+	if (is_recursive(kind) && is_owner(checker.self, mutex) &&
+	    mutex->__data.__count < INT32_MAX) {
 		mutex->__data.__count++;
 		return 0;
 	}
-	return lock_ordinary(mutex, kind, manner & CLAIM_TRY, (struct caller){pc, sp, fp});
+	return lock_ordinary(mutex, kind, mode & CLAIM_TRY, (struct caller){pc, sp, fp});
 }
 
-INLINE int lock_quickly(pthread_mutex_t *mutex, uint32_t manner, struct caller caller)
+INLINE int lock_quickly(pthread_mutex_t *mutex, uint32_t mode, struct caller caller)
 {
 	/* Asking to write spares a second trip for a line that another core has. The mark is often
 	 * in the next line, and is read only after the atomic. */
 	prefetch_to_write(mutex);
 	__builtin_prefetch((const char *)(mutex + 1) - 1);
-	if (UNLIKELY(gate.bits))
-		return lock_profiled(mutex, manner, caller.pc, caller.sp, caller.fp);
+	if (UNLIKELY(checker.bits))
+		return lock_profiled(mutex, mode, caller.pc, caller.sp, caller.fp);
 	if (UNLIKELY(!mutex_is_normal(mutex_kind(mutex))))
-		return lock_any_kind(mutex, manner, caller.pc, caller.sp, caller.fp);
-	return lock_ordinary(mutex, PTHREAD_MUTEX_NORMAL, manner, caller);
+		return lock_any_kind(mutex, mode, caller.pc, caller.sp, caller.fp);
+	return lock_ordinary(mutex, PTHREAD_MUTEX_NORMAL, mode, caller);
 }
 
 EXPORT int pthread_mutex_lock(pthread_mutex_t *mutex)
@@ -150,7 +151,7 @@ OLD_NAME(pthread_mutex_trylock);
 static NOINLINE int wake_one(pthread_mutex_t *mutex)
 {
 	futex_wake(&mutex->__data.__lock, 1);
-	gate_leave();
+	checker_leave();
 	return 0;
 }
 
@@ -163,44 +164,44 @@ static NOINLINE int unlock_profiled(pthread_mutex_t *mutex, uintptr_t pc, uintpt
 				    uintptr_t fp)
 {
 	int kind = mutex_kind(mutex);
-	if (gate.bits != GATE_PROFILING || !mutex_is_ordinary(kind) ||
-	    !is_owner(gate.self, mutex) || mutex->__data.__count > 1)
+	if (checker.bits != CHECKER_PROFILING || !mutex_is_ordinary(kind) ||
+	    !is_owner(checker.self, mutex) || mutex->__data.__count > 1)
 		return unlock_slowly(mutex, pc, sp, fp);
-	struct thread *self = gate_enter_keeping(GATE_PROFILING);
+	struct thread *self = checker_enter_keeping(CHECKER_PROFILING);
 	struct held *newest = fast_newest(self, mutex);
 	if (!newest) {
-		gate.bits = GATE_PROFILING;
+		checker.bits = CHECKER_PROFILING;
 		return unlock_slowly(mutex, pc, sp, fp);
 	}
 	profile_released(self, newest);
 	held_pop_fast(&self->held, newest, 0);
 	if (give_up(mutex, kind))
 		return wake_one(mutex);
-	gate_leave();
+	checker_leave();
 	return 0;
 }
 
 /* The newest held lock, if that is the mutex; the thread is then inside the checker. */
 INLINE struct held *enter_if_newest(struct thread *self, const pthread_mutex_t *mutex)
 {
-	gate_enter_fast();
+	checker_enter_fast();
 	struct held *newest = fast_newest(self, mutex);
 	if (UNLIKELY(!newest))
-		gate.bits = 0;
+		checker.bits = 0;
 	return newest;
 }
 
 INLINE int unlock_newest(struct thread *self, struct held *newest, pthread_mutex_t *mutex, int kind)
 {
 	held_pop_fast(&self->held, newest, 0);
-	return UNLIKELY(give_up(mutex, kind)) ? wake_one(mutex) : gate_leave_fast(0);
+	return UNLIKELY(give_up(mutex, kind)) ? wake_one(mutex) : checker_leave_fast(0);
 }
 
 static NOINLINE int unlock_any_kind(pthread_mutex_t *mutex, uintptr_t pc, uintptr_t sp,
 				    uintptr_t fp)
 {
 	int kind = mutex_kind(mutex);
-	struct thread *self = gate.self;
+	struct thread *self = checker.self;
 	if (UNLIKELY(!mutex_is_ordinary(kind) || !is_owner(self, mutex)))
 		return unlock_slowly(mutex, pc, sp, fp);
 	if (is_recursive(kind) && mutex->__data.__count > 1) {
@@ -214,14 +215,14 @@ static NOINLINE int unlock_any_kind(pthread_mutex_t *mutex, uintptr_t pc, uintpt
 
 EXPORT int pthread_mutex_unlock(pthread_mutex_t *mutex)
 {
-	struct thread *self = gate.self;
-	if (LIKELY(mutex_is_normal(mutex_kind(mutex)) && !gate.bits && is_owner(self, mutex))) {
+	struct thread *self = checker.self;
+	if (LIKELY(mutex_is_normal(mutex_kind(mutex)) && !checker.bits && is_owner(self, mutex))) {
 		struct held *newest = enter_if_newest(self, mutex);
 		if (LIKELY(newest))
 			return unlock_newest(self, newest, mutex, PTHREAD_MUTEX_NORMAL);
 	}
 	struct caller caller = CALLER;
-	return gate.bits ? unlock_profiled(mutex, caller.pc, caller.sp, caller.fp)
-			 : unlock_any_kind(mutex, caller.pc, caller.sp, caller.fp);
+	return checker.bits ? unlock_profiled(mutex, caller.pc, caller.sp, caller.fp)
+			    : unlock_any_kind(mutex, caller.pc, caller.sp, caller.fp);
 }
 OLD_NAME(pthread_mutex_unlock);

@@ -4,68 +4,68 @@
 #include "preload/check/signal_safety.h"
 #include "preload/check/single_edge.h"
 
-NOINLINE int taken_check_all(pthread_mutex_t *mutex, stack_id stack, uint32_t manner)
+NOINLINE int taken_check_all(pthread_mutex_t *mutex, stack_id stack, uint32_t mode)
 {
-	struct claim claim = mutex_claim(mutex, mutex_kind(mutex), stack, manner);
-	event_acquired(gate.self, &claim, false);
-	gate_leave();
+	struct claim claim = mutex_claim(mutex, mutex_kind(mutex), stack, mode);
+	event_acquired(checker.self, &claim, false);
+	checker_leave();
 	return 0;
 }
 
-NOINLINE int taken_check_signals(pthread_mutex_t *mutex, stack_id stack, uint32_t manner)
+NOINLINE int taken_check_signals(pthread_mutex_t *mutex, stack_id stack, uint32_t mode)
 {
-	struct claim claim = mutex_claim(mutex, mutex_kind(mutex), stack, manner);
-	signal_safety_check(gate.self, &claim);
-	held_push_fast(&gate.self->held, claim);
-	return gate_leave_fast(0);
+	struct claim claim = mutex_claim(mutex, mutex_kind(mutex), stack, mode);
+	signal_safety_check(checker.self, &claim);
+	held_push_fast(&checker.self->held, claim);
+	return checker_leave_fast(0);
 }
 
 /* The mutex must have a node. */
-INLINE void note_in_memo(pthread_mutex_t *mutex, uint64_t order)
+INLINE void note_in_hint(pthread_mutex_t *mutex, uint64_t order)
 {
-	volatile uint64_t *memo = mutex_mark(mutex) + 1;
-	*memo = memo_with_order(*memo, order);
+	volatile uint64_t *hint = mutex_mark(mutex) + 1;
+	*hint = hint_with_order(*hint, order);
 }
 
-INLINE void note_edge_in_memo(pthread_mutex_t *mutex, uint64_t order, node_id from, node_id to)
+INLINE void note_edge_in_hint(pthread_mutex_t *mutex, uint64_t order, node_id from, node_id to)
 {
-	if (fan_ask(&lock_graph, from, to) == FAN_HAS_IT)
-		mutex_mark(mutex)[1] = memo_with_node(mutex, to);
+	if (bitmap_ask(&lock_graph, from, to) == BITMAP_HAS_IT)
+		mutex_mark(mutex)[1] = hint_with_node(mutex, to);
 	else
-		note_in_memo(mutex, order);
+		note_in_hint(mutex, order);
 }
 
-static NOINLINE int taken_check_order(pthread_mutex_t *mutex, stack_id stack, uint32_t manner)
+static NOINLINE int taken_check_order(pthread_mutex_t *mutex, stack_id stack, uint32_t mode)
 {
-	struct thread *self = gate.self;
+	struct thread *self = checker.self;
 	if (self->held.top == self->held.limit || held_find(&self->held, mutex))
-		return taken_check_all(mutex, stack, manner);
-	struct claim claim = mutex_claim(mutex, mutex_kind(mutex), stack, manner);
+		return taken_check_all(mutex, stack, mode);
+	struct claim claim = mutex_claim(mutex, mutex_kind(mutex), stack, mode);
 	if (order_check(self, &claim) &&
-	    (memo_holds_orders(claim.lock.memo) || node_peek(&claim.lock)))
-		note_in_memo(mutex, order_hash(self->held.chain, claim.lock.key, manner));
+	    (hint_holds_orders(claim.lock.hint) || node_peek(&claim.lock)))
+		note_in_hint(mutex, order_hash(self->held.chain, claim.lock.key, mode));
 	return taken_in_known_order(self, mutex, claim);
 }
 
 static NOINLINE int taken_add_edge(pthread_mutex_t *mutex, stack_id stack, node_id from, node_id to)
 {
-	struct thread *self = gate.self;
+	struct thread *self = checker.self;
 	struct claim claim = mutex_claim(mutex, mutex_kind(mutex), stack, 0);
 	if (!order_add_single_edge(self, &claim, from, to))
 		return taken_check_order(mutex, stack, 0);
-	if (memo_node(&claim.lock) != to)
-		note_edge_in_memo(mutex, order_hash(self->held.chain, claim.lock.key, 0), from, to);
+	if (hint_node(&claim.lock) != to)
+		note_edge_in_hint(mutex, order_hash(self->held.chain, claim.lock.key, 0), from, to);
 	return taken_in_known_order(self, mutex, claim);
 }
 
-NOINLINE int taken_ask_tables(pthread_mutex_t *mutex, stack_id stack, uint32_t manner)
+NOINLINE int taken_ask_tables(pthread_mutex_t *mutex, stack_id stack, uint32_t mode)
 {
-	struct thread *self = gate.self;
-	struct claim claim = mutex_claim(mutex, mutex_kind(mutex), stack, manner & CLAIM_TRY);
+	struct thread *self = checker.self;
+	struct claim claim = mutex_claim(mutex, mutex_kind(mutex), stack, mode & CLAIM_TRY);
 	if (fast_order_is_noted(self, &claim))
 		return taken_in_known_order(self, mutex, claim);
-	if (manner)
-		return taken_check_order(mutex, stack, manner);
+	if (mode)
+		return taken_check_order(mutex, stack, mode);
 	struct single_edge edge = single_edge_by_search(self, &claim.lock);
 	if (edge.is == SINGLE_EDGE_UNSETTLED)
 		return taken_check_order(mutex, stack, 0);
@@ -73,15 +73,15 @@ NOINLINE int taken_ask_tables(pthread_mutex_t *mutex, stack_id stack, uint32_t m
 		return taken_add_edge(mutex, stack, edge.from, edge.to);
 	uint64_t order = order_hash(self->held.chain, claim.lock.key, 0);
 	if (edge.is == SINGLE_EDGE_IN_GRAPH)
-		note_edge_in_memo(mutex, order, edge.from, edge.to);
+		note_edge_in_hint(mutex, order, edge.from, edge.to);
 	known_orders_add(&self->known_orders, order);
 	return taken_in_known_order(self, mutex, claim);
 }
 
-NOINLINE int taken_ask_fan(pthread_mutex_t *mutex, stack_id stack, node_id node)
+NOINLINE int taken_ask_bitmap(pthread_mutex_t *mutex, stack_id stack, node_id node)
 {
-	struct thread *self = gate.self;
-	struct single_edge edge = single_edge_by_fan(self, node);
+	struct thread *self = checker.self;
+	struct single_edge edge = single_edge_by_bitmap(self, node);
 	if (LIKELY(edge.is == SINGLE_EDGE_IN_GRAPH))
 		return taken_in_known_order(self, mutex,
 					    mutex_claim(mutex, mutex_kind(mutex), stack, 0));

@@ -2,46 +2,45 @@
  * leaves the checker and returns 0, so that it can be reached by a jump. */
 #pragma once
 
+#include "preload/events/fast.h"
 #include "preload/intercept/mutex.h"
-#include "preload/track/fast.h"
-#include "preload/track/identity.h"
+#include "preload/state/identity.h"
 
-int taken_check_all(pthread_mutex_t *mutex, stack_id stack, uint32_t manner);
-int taken_check_signals(pthread_mutex_t *mutex, stack_id stack, uint32_t manner);
-int taken_ask_tables(pthread_mutex_t *mutex, stack_id stack, uint32_t manner);
-int taken_ask_fan(pthread_mutex_t *mutex, stack_id stack, node_id node);
+int taken_check_all(pthread_mutex_t *mutex, stack_id stack, uint32_t mode);
+int taken_check_signals(pthread_mutex_t *mutex, stack_id stack, uint32_t mode);
+int taken_ask_tables(pthread_mutex_t *mutex, stack_id stack, uint32_t mode);
+int taken_ask_bitmap(pthread_mutex_t *mutex, stack_id stack, node_id node);
 
 /* The key means nothing if the mark is 0. */
 INLINE struct claim mutex_claim_marked(pthread_mutex_t *mutex, int kind, uint64_t mark,
-				       stack_id stack, uint32_t manner)
+				       stack_id stack, uint32_t mode)
 {
 	return (struct claim){{mutex, mark_key(mark, mutex), mutex_mark(mutex)[1], LOCK_MUTEX,
 			       mutex_type_traits(kind)},
 			      stack,
-			      manner};
+			      mode};
 }
 
-INLINE struct claim mutex_claim(pthread_mutex_t *mutex, int kind, stack_id stack, uint32_t manner)
+INLINE struct claim mutex_claim(pthread_mutex_t *mutex, int kind, stack_id stack, uint32_t mode)
 {
-	return mutex_claim_marked(mutex, kind, *mutex_mark(mutex), stack, manner);
+	return mutex_claim_marked(mutex, kind, *mutex_mark(mutex), stack, mode);
 }
 
 INLINE int taken_in_known_order(struct thread *self, pthread_mutex_t *mutex, struct claim claim)
 {
-	return LIKELY(fast_hold(self, claim))
-		       ? gate_leave_fast(0)
-		       : taken_check_signals(mutex, claim.stack, claim.manner);
+	return LIKELY(fast_hold(self, claim)) ? checker_leave_fast(0)
+					      : taken_check_signals(mutex, claim.stack, claim.mode);
 }
 
 INLINE int mutex_taken(struct thread *self, pthread_mutex_t *mutex, int kind, stack_id stack,
-		       uint32_t manner)
+		       uint32_t mode)
 {
 	uint64_t mark = *mutex_mark(mutex);
 	if (UNLIKELY(!mark))
-		return taken_check_all(mutex, stack, manner);
-	struct claim claim = mutex_claim_marked(mutex, kind, mark, stack, manner);
+		return taken_check_all(mutex, stack, mode);
+	struct claim claim = mutex_claim_marked(mutex, kind, mark, stack, mode);
 	if (LIKELY(fast_order_repeats(self, &claim)))
 		return taken_in_known_order(self, mutex, claim);
-	node_id node = manner ? 0 : memo_node(&claim.lock);
-	return node ? taken_ask_fan(mutex, stack, node) : taken_ask_tables(mutex, stack, manner);
+	node_id node = mode ? 0 : hint_node(&claim.lock);
+	return node ? taken_ask_bitmap(mutex, stack, node) : taken_ask_tables(mutex, stack, mode);
 }

@@ -1,15 +1,18 @@
 #include "preload/intercept/once.h"
 
+#include "preload/base/real.h"
+#include "preload/base/settings.h"
+#include "preload/base/state_lock.h"
 #include "preload/check/recursion.h"
 #include "preload/intercept/blocking.h"
 #include "preload/intercept/mutex.h"
 #include "preload/intercept/unwinding.h"
-#include "preload/runtime/real.h"
-#include "preload/runtime/start.h"
-#include "preload/runtime/state_lock.h"
-#include "preload/track/mark.h"
+#include "preload/state/mark.h"
 
 #include <errno.h>
+
+static LOCK_TYPE(once_type, .name = "once", .state = lock_state_of_word, .role = ROLE_INITIALIZER,
+		 .restarts_after_fork = true);
 
 struct once_call {
 	pthread_once_t *once;
@@ -29,16 +32,16 @@ bool initializer_wait_begin(const volatile void *address, uint16_t type, struct 
 		return false;
 	wait->sliced = true;
 	wait->state = lock_state(&lock);
-	if (gate.self->initializer_count && wait->state.word)
-		recursion_check_blocked(gate.self);
-	wait_publish(gate.self);
-	gate_leave();
+	if (checker.self->initializer_count && wait->state.word)
+		recursion_check_blocked(checker.self);
+	wait_publish(checker.self);
+	checker_leave();
 	return true;
 }
 
 void initializer_begin(const volatile void *address, uint16_t type, stack_id stack)
 {
-	struct thread *self = gate_enter();
+	struct thread *self = checker_enter();
 	if (!self)
 		return;
 	wait_end(self);
@@ -46,12 +49,12 @@ void initializer_begin(const volatile void *address, uint16_t type, stack_id sta
 		self->initializers[self->initializer_count] =
 			(struct initializer){address, stack, type};
 	__atomic_store_n(&self->initializer_count, self->initializer_count + 1, __ATOMIC_RELEASE);
-	gate_leave();
+	checker_leave();
 }
 
 void initializer_end(const volatile void *address)
 {
-	struct thread *self = gate_enter();
+	struct thread *self = checker_enter();
 	if (!self)
 		return;
 	uint32_t count = self->initializer_count, at = count;
@@ -64,7 +67,7 @@ void initializer_end(const volatile void *address)
 			self->initializers[at - 1] = self->initializers[count - 1];
 		STORE(self->initializer_count, count - 1);
 	}
-	gate_leave();
+	checker_leave();
 }
 
 static void end_innermost(void)
@@ -82,7 +85,7 @@ static NOINLINE void call_routine(void (*routine)(void))
 static void run_routine(void)
 {
 	struct once_call call = current_call;
-	initializer_begin(call.once, LOCK_ONCE, call.stack);
+	initializer_begin(call.once, lock_type_id(&once_type), call.stack);
 	call_routine(call.routine);
 	initializer_end(call.once);
 }
@@ -92,13 +95,13 @@ static bool is_being_run(pthread_once_t *once)
 {
 	bool found = false;
 	struct claim claim;
-	if (!gate_enter())
+	if (!checker_enter())
 		return false;
 	if (state_lock()) {
 		found = thread_holding(once, &claim) != NULL;
 		state_unlock();
 	}
-	gate_leave();
+	checker_leave();
 	return found;
 }
 
@@ -117,12 +120,12 @@ static void await_other_thread(pthread_once_t *once)
 
 int once_run(pthread_once_t *once, void (*routine)(void), struct caller caller)
 {
-	if (!initializer_wait_begin(once, LOCK_ONCE, caller))
+	if (!initializer_wait_begin(once, lock_type_id(&once_type), caller))
 		return real.pthread_once(once, routine);
 	await_other_thread(once);
 	/* A signal handler may run another once before glibc calls back. */
 	struct once_call outer = current_call;
-	current_call = (struct once_call){once, routine, gate.self->wait.claim.stack};
+	current_call = (struct once_call){once, routine, checker.self->wait.claim.stack};
 	int error = real.pthread_once(once, run_routine);
 	current_call = outer;
 	blocking_end(false);

@@ -1,7 +1,7 @@
 /* Initializers that run once: pthread_once, call_once and C++ statics. */
 #pragma once
 
-#include "preload/track/unwind.h"
+#include "preload/stack/unwind.h"
 
 #include <pthread.h>
 

@@ -5,63 +5,93 @@
 #include "core/spin.h"
 #include "preload/check/misuse.h"
 #include "preload/check/order.h"
+#include "preload/events/handlers.h"
 #include "preload/intercept/blocking.h"
-#include "preload/track/mark.h"
-#include "preload/track/signals.h"
+#include "preload/state/mark.h"
+
+static struct lock_state state_of_spin(const volatile void *address)
+{
+	const Lock *l = (const void *)(uintptr_t)address;
+	return (struct lock_state){core_lock_key(l), (int32_t)core_lock_holder_tid(l),
+				   core_lock_holder_pc(l), (int32_t)core_lock_holder_pid(l)};
+}
+
+static struct lock_state state_of_qlock(const volatile void *address)
+{
+	const QLock *l = (const void *)(uintptr_t)address;
+	return (struct lock_state){.word = core_qlock_key(l),
+				   .owner = (int32_t)core_qlock_holder_tid(l)};
+}
+
+static struct lock_state state_of_rwlock(const volatile void *address)
+{
+	const RWLock *l = (const void *)(uintptr_t)address;
+	return (struct lock_state){.word = core_rwlock_key(l),
+				   .owner = (int32_t)core_rwlock_writer_tid(l)};
+}
+
+static LOCK_TYPE(
+	spin_type, .name = "Lock", .state = state_of_spin,
+	.traits = TRAIT_SPINS | TRAIT_MAYBE_SHARED, .mark_offset = offsetof(Lock, mark),
+	.signal_advice =
+		"Take this Lock with ilock and release it with iunlock, which keep signals out.");
+static LOCK_TYPE(qlock_type, .name = "QLock", .state = state_of_qlock,
+		 .traits = TRAIT_QUEUES | TRAIT_OWNERLESS | TRAIT_MAYBE_SHARED,
+		 .mark_offset = offsetof(QLock, mark));
+static LOCK_TYPE(rwlock_type, .name = "RWLock", .state = state_of_rwlock,
+		 .traits = TRAIT_QUEUES | TRAIT_WRITERS_FIRST | TRAIT_LAX | TRAIT_MAYBE_SHARED,
+		 .mark_offset = offsetof(RWLock, mark));
+static LOCK_TYPE(rendez_type, .name = "Rendez", .role = ROLE_EVENT, .traits = TRAIT_MAYBE_SHARED);
+static LOCK_TYPE(semaphore_type, .name = "semaphore", .role = ROLE_EVENT,
+		 .traits = TRAIT_MAYBE_SHARED, .handler_may_end = true);
 
 static struct lock of_spin(Lock *l)
 {
-	return (struct lock){
-		.address = l, .type = LOCK_PLAN9_LOCK, .traits = TRAIT_SPINS | TRAIT_MAYBE_SHARED};
+	return lock_at(l, &spin_type, 0);
 }
 
 static struct lock of_qlock(QLock *l)
 {
-	return (struct lock){.address = l,
-			     .type = LOCK_PLAN9_QLOCK,
-			     .traits = TRAIT_QUEUES | TRAIT_OWNERLESS | TRAIT_MAYBE_SHARED};
+	return lock_at(l, &qlock_type, 0);
 }
 
 static struct lock of_rwlock(RWLock *l)
 {
-	return (struct lock){.address = l,
-			     .type = LOCK_PLAN9_RWLOCK,
-			     .traits = TRAIT_QUEUES | TRAIT_WRITERS_FIRST | TRAIT_LAX |
-				       TRAIT_MAYBE_SHARED};
+	return lock_at(l, &rwlock_type, 0);
 }
 
-static bool try_core(struct lock lock, uint32_t manner, uintptr_t pc)
+static bool try_core(struct lock lock, uint32_t mode, uintptr_t pc)
 {
 	void *l = (void *)(uintptr_t)lock.address;
-	if (lock.type == LOCK_PLAN9_LOCK)
-		return core_lock_try(l, manner & CLAIM_MASKED ? CORE_LOCK_ILOCK : CORE_LOCK_PLAIN,
+	if (lock.type == lock_type_id(&spin_type))
+		return core_lock_try(l, mode & CLAIM_MASKED ? CORE_LOCK_ILOCK : CORE_LOCK_PLAIN,
 				     pc);
-	if (lock.type == LOCK_PLAN9_QLOCK)
+	if (lock.type == lock_type_id(&qlock_type))
 		return core_qlock_try(l);
-	return manner & CLAIM_READ ? core_rlock_try(l) : core_wlock_try(l);
+	return mode & CLAIM_READ ? core_rlock_try(l) : core_wlock_try(l);
 }
 
-static void wait_for_core(struct lock lock, uint32_t manner, uintptr_t pc, struct core_watch *watch)
+static void wait_for_core(struct lock lock, uint32_t mode, uintptr_t pc, struct core_watch *watch)
 {
 	void *l = (void *)(uintptr_t)lock.address;
-	if (lock.type == LOCK_PLAN9_LOCK)
-		core_lock_wait(l, manner & CLAIM_MASKED ? CORE_LOCK_ILOCK : CORE_LOCK_PLAIN, pc,
+	if (lock.type == lock_type_id(&spin_type))
+		core_lock_wait(l, mode & CLAIM_MASKED ? CORE_LOCK_ILOCK : CORE_LOCK_PLAIN, pc,
 			       watch);
-	else if (lock.type == LOCK_PLAN9_QLOCK)
+	else if (lock.type == lock_type_id(&qlock_type))
 		core_qlock_wait(l, watch);
-	else if (manner & CLAIM_READ)
+	else if (mode & CLAIM_READ)
 		core_rlock_wait(l, watch);
 	else
 		core_wlock_wait(l, watch);
 }
 
-static bool acquire(struct lock lock, uint32_t manner, struct caller caller)
+static bool acquire(struct lock lock, uint32_t mode, struct caller caller)
 {
 	struct attempt attempt;
-	bool watched = attempt_begin(&attempt, lock, manner, caller);
-	bool acquired = try_core(lock, manner, caller.pc);
-	if (!acquired && !(manner & CLAIM_TRY)) {
-		wait_for_core(lock, manner, caller.pc, watched ? attempt_watch(&attempt) : NULL);
+	bool watched = attempt_begin(&attempt, lock, mode, caller);
+	bool acquired = try_core(lock, mode, caller.pc);
+	if (!acquired && !(mode & CLAIM_TRY)) {
+		wait_for_core(lock, mode, caller.pc, watched ? attempt_watch(&attempt) : NULL);
 		acquired = true;
 	}
 	if (watched)
@@ -72,11 +102,11 @@ static bool acquire(struct lock lock, uint32_t manner, struct caller caller)
 /* `complaint` is set if the lock is held, but not in the way that this call releases. */
 static void note_release(struct lock lock, bool held, const char *complaint, struct caller caller)
 {
-	struct thread *self = gate_enter();
+	struct thread *self = checker_enter();
 	if (!self)
 		return;
 	/* A Lock is released by the wrong call too; an RWLock is not. */
-	bool releases = !complaint || lock.type == LOCK_PLAN9_LOCK;
+	bool releases = !complaint || lock.type == lock_type_id(&spin_type);
 	const struct held *own = held_find(&self->held, lock.address);
 	struct misuse mismatch = {.kind = KIND_BAD_UNLOCK,
 				  .title = "unlock by the wrong call",
@@ -93,7 +123,7 @@ static void note_release(struct lock lock, bool held, const char *complaint, str
 		else
 			misuse_check_unlock(self, &call, !held, true);
 	}
-	gate_leave();
+	checker_leave();
 }
 
 void lock(Lock *l)
@@ -211,7 +241,7 @@ static void check_guard(struct thread *self, Rendez *r, const char *text, struct
 	QLock *q = r->l;
 	if (q && held_find(&self->held, q))
 		return;
-	struct lock rendez = {.address = r, .type = LOCK_RENDEZ};
+	struct lock rendez = lock_at(r, &rendez_type, 0);
 	struct claim call = claim_at(self, q ? of_qlock(q) : rendez, caller);
 	if (q && core_qlock_held(q) &&
 	    (tracking_has_gaps || node_notes(node_peek(&call.lock))->hand_offs))
@@ -229,17 +259,14 @@ static void check_guard(struct thread *self, Rendez *r, const char *text, struct
 /* The QLock is released now, and is taken again later under whatever else is held. */
 static bool begin_sleep(Rendez *r, struct caller caller)
 {
-	struct thread *self = gate_enter();
+	struct thread *self = checker_enter();
 	if (!self)
 		return false;
 	check_guard(self, r, "{thread} calls rsleep without holding {lock}", caller);
-	gate_leave();
+	checker_leave();
 	if (core_qlock_held(r->l))
 		note_release(of_qlock(r->l), true, NULL, caller);
-	struct wait *wait = blocking_begin(
-		WAIT_EVENT,
-		(struct lock){.address = r, .type = LOCK_RENDEZ, .traits = TRAIT_MAYBE_SHARED},
-		true, caller);
+	struct wait *wait = blocking_begin(WAIT_EVENT, lock_at(r, &rendez_type, 0), true, caller);
 	if (!wait)
 		return false;
 	wait->sliced = true;
@@ -269,10 +296,10 @@ void rsleep(Rendez *r)
 
 static int wake(Rendez *r, int most, struct caller caller)
 {
-	struct thread *self = gate_enter();
+	struct thread *self = checker_enter();
 	if (self) {
 		check_guard(self, r, "{thread} wakes sleepers without holding {lock}", caller);
-		gate_leave();
+		checker_leave();
 	}
 	return core_rendez_wake(r, most);
 }
@@ -293,8 +320,7 @@ static int take_semaphore(long *addr, unsigned long ms, struct caller caller)
 	if (result || !ms)
 		return result;
 	struct event_watch event = {{on_event_tick}, false};
-	struct lock semaphore = {
-		.address = addr, .type = LOCK_SEMAPHORE, .traits = TRAIT_MAYBE_SHARED};
+	struct lock semaphore = lock_at(addr, &semaphore_type, 0);
 	struct wait *wait = blocking_begin(
 		WAIT_EVENT, semaphore, ms == CORE_SEM_FOREVER && !LOAD(signals_handled), caller);
 	if (!wait)

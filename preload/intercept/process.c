@@ -1,10 +1,11 @@
 /* Calls that change the process as a whole. */
-#include "preload/check/fork.h"
-#include "preload/runtime/output.h"
-#include "preload/runtime/real.h"
-#include "preload/runtime/start.h"
-#include "preload/runtime/state_lock.h"
-#include "preload/track/thread.h"
+#include "preload/base/real.h"
+#include "preload/base/settings.h"
+#include "preload/base/state_lock.h"
+#include "preload/events/checker.h"
+#include "preload/events/fork.h"
+#include "preload/record/output.h"
+#include "preload/state/thread.h"
 
 #include <sys/auxv.h>
 
@@ -12,7 +13,7 @@
 EXPORT int __register_atfork(void (*prepare)(void), void (*parent)(void), void (*child)(void),
 			     void *dso)
 {
-	runtime_ensure_started();
+	checker_ensure_started();
 	return real.__register_atfork(prepare, parent, child, dso);
 }
 
@@ -29,8 +30,8 @@ EXPORT pid_t _Fork(void)
 
 EXPORT void _exit(int status)
 {
-	runtime_ensure_started();
-	runtime_finish();
+	checker_ensure_started();
+	checker_finish();
 	real._exit(status);
 	__builtin_unreachable();
 }
@@ -38,34 +39,34 @@ EXPORT void _exit(int status)
 /* Other code may come to lie at the same addresses. */
 EXPORT int dlclose(void *handle)
 {
-	runtime_ensure_started();
+	checker_ensure_started();
 	int result = real.dlclose(handle);
-	if (!gate_enter())
+	if (!checker_enter())
 		return result;
 	if (state_lock()) {
 		if (modules_notice_unloading()) {
 			unwind_forget_rules();
 			FOR_EACH_THREAD (thread)
-				stack_memory_forget(&thread->stacks);
+				stack_cache_forget(&thread->stacks);
 		}
 		state_unlock();
 	}
-	gate_leave();
+	checker_leave();
 	return result;
 }
 
 /* Takes now what the process may be unable to get afterwards. */
 static void prepare_for_confinement(void)
 {
-	runtime_ensure_started();
-	if (settings.pid != SYSTEM(getpid, 0) || !gate_enter())
+	checker_ensure_started();
+	if (settings.pid != SYSTEM(getpid, 0) || !checker_enter())
 		return;
 	if (state_lock()) {
 		module_containing((uintptr_t)getauxval(AT_PHDR));
 		output_pin();
 		state_unlock();
 	}
-	gate_leave();
+	checker_leave();
 }
 
 #define CONFINING_WRAPPER(name, parameters, arguments) \

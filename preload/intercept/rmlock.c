@@ -1,18 +1,29 @@
 /* The checked entry points of <lockloop/rmlock.h>. core/plain has the same without the checker. */
 #include "core/rmlock.h"
 
+#include "preload/base/state_lock.h"
 #include "preload/check/classes.h"
 #include "preload/check/misuse.h"
-#include "preload/runtime/state_lock.h"
-#include "preload/track/events.h"
-#include "preload/track/mark.h"
+#include "preload/events/events.h"
+#include "preload/state/mark.h"
 
-static struct lock as_lock(const struct rmlock *rm, uint32_t manner)
+static struct lock_state state_of(const volatile void *address)
+{
+	struct rmlock *rm = (void *)(uintptr_t)address;
+	return (struct lock_state){.word = core_rm_key(rm),
+				   .owner = core_rm_write_held(rm) ? (int32_t)core_rm_writer_tid(rm)
+								   : 0};
+}
+
+static LOCK_TYPE(rmlock_type, .name = "rmlock", .state = state_of,
+		 .mark_offset = offsetof(struct rmlock, mark));
+
+static struct lock as_lock(const struct rmlock *rm, uint32_t mode)
 {
 	int flags = core_rm_flags(rm), traits = flags & RM_RECURSE ? 0 : TRAIT_WRITERS_FIRST;
-	if (manner & CLAIM_READ || !(flags & RM_SLEEPABLE))
+	if (mode & CLAIM_READ || !(flags & RM_SLEEPABLE))
 		traits |= TRAIT_NO_SLEEP;
-	return (struct lock){.address = rm, .type = LOCK_RMLOCK, .traits = (uint16_t)traits};
+	return lock_at(rm, &rmlock_type, (unsigned)traits);
 }
 
 static void check_life(struct thread *self, const struct rmlock *rm, const struct claim *call)
@@ -48,7 +59,7 @@ static void name_lock(struct thread *self, struct rmlock *rm, const char *name, 
 
 static void initialise(struct rmlock *rm, const char *name, int flags, struct caller caller)
 {
-	struct thread *self = gate_enter();
+	struct thread *self = checker_enter();
 	if (self)
 		event_lifetime_ends(self, as_lock(rm, 0),
 				    core_rm_initialised(rm) && !(flags & RM_NEW), false,
@@ -57,7 +68,7 @@ static void initialise(struct rmlock *rm, const char *name, int flags, struct ca
 	if (self) {
 		name_lock(self, rm, name, flags);
 		event_made(self, as_lock(rm, 0), caller);
-		gate_leave();
+		checker_leave();
 	}
 }
 
@@ -73,7 +84,7 @@ void rm_init_flags(struct rmlock *rm, const char *name, int opts)
 
 void rm_destroy(struct rmlock *rm)
 {
-	struct thread *self = gate_enter();
+	struct thread *self = checker_enter();
 	if (self && !core_rm_initialised(rm)) {
 		struct claim call = claim_at(self, as_lock(rm, 0), CALLER);
 		check_life(self, rm, &call);
@@ -84,13 +95,13 @@ void rm_destroy(struct rmlock *rm)
 		struct lock lock = as_lock(rm, 0);
 		if (!held)
 			mark_destroyed(&lock, stack_capture(&self->stacks, CALLER));
-		gate_leave();
+		checker_leave();
 	}
 }
 
-static bool begin(struct attempt *attempt, struct rmlock *rm, uint32_t manner, struct caller caller)
+static bool begin(struct attempt *attempt, struct rmlock *rm, uint32_t mode, struct caller caller)
 {
-	if (!attempt_begin(attempt, as_lock(rm, manner), manner, caller))
+	if (!attempt_begin(attempt, as_lock(rm, mode), mode, caller))
 		return false;
 	check_life(attempt->self, rm, &attempt->claim);
 	return true;
@@ -161,21 +172,21 @@ static void note_release(struct thread *self, struct rmlock *rm, enum core_statu
 
 void(rm_runlock)(struct rmlock *rm, struct rm_priotracker *tracker)
 {
-	struct thread *self = gate_enter();
+	struct thread *self = checker_enter();
 	enum core_status status = core_rm_rlock_release(rm, tracker);
 	if (self) {
 		note_release(self, rm, status, CALLER);
-		gate_leave();
+		checker_leave();
 	}
 }
 
 void rm_wunlock(struct rmlock *rm)
 {
-	struct thread *self = gate_enter();
+	struct thread *self = checker_enter();
 	enum core_status status = core_rm_wlock_release(rm);
 	if (self) {
 		note_release(self, rm, status, CALLER);
-		gate_leave();
+		checker_leave();
 	}
 }
 
@@ -186,10 +197,10 @@ int rm_wowned(const struct rmlock *rm)
 
 void rm_assert(const struct rmlock *rm, int what)
 {
-	struct thread *self = core_rm_claim_holds(rm, what) ? NULL : gate_enter();
+	struct thread *self = core_rm_claim_holds(rm, what) ? NULL : checker_enter();
 	if (self) {
 		struct claim call = claim_at(self, as_lock(rm, 0), CALLER);
 		misuse_failed_assertion(self, &call, what == RA_UNLOCKED);
-		gate_leave();
+		checker_leave();
 	}
 }

@@ -1,23 +1,32 @@
 /* pthread rwlocks. */
+#include "preload/base/real.h"
+#include "preload/base/settings.h"
+#include "preload/base/state_lock.h"
 #include "preload/check/misuse.h"
+#include "preload/events/fast.h"
 #include "preload/intercept/mutex.h"
-#include "preload/runtime/real.h"
-#include "preload/runtime/start.h"
-#include "preload/runtime/state_lock.h"
-#include "preload/track/fast.h"
-#include "preload/track/mark.h"
+#include "preload/state/mark.h"
 
 #include <errno.h>
 
 /* Writers that wait in slices for a lock that prefers them. */
 static _Atomic uint32_t sliced_writers;
 
+static struct lock_state state_of(const volatile void *address)
+{
+	const pthread_rwlock_t *rwlock = (const void *)(uintptr_t)address;
+	return (struct lock_state){.word = LOAD(rwlock->__data.__readers),
+				   .owner = rwlock_writer(rwlock)};
+}
+
+static LOCK_TYPE(rwlock_type, .name = "rwlock", .state = state_of, .fixed_id = 2,
+		 .traits = TRAIT_LAX | TRAIT_REFUSES_RELOCK,
+		 .mark_offset = offsetof(pthread_rwlock_t, __data.__pad2));
+
 INLINE struct lock as_private_lock(pthread_rwlock_t *rwlock)
 {
-	int traits = TRAIT_LAX | TRAIT_REFUSES_RELOCK;
-	if (rwlock_prefers_writers(rwlock))
-		traits |= TRAIT_WRITERS_FIRST;
-	return (struct lock){.address = rwlock, .type = LOCK_RWLOCK, .traits = (uint16_t)traits};
+	return lock_at(rwlock, &rwlock_type,
+		       rwlock_prefers_writers(rwlock) ? TRAIT_WRITERS_FIRST : 0);
 }
 
 static struct lock as_lock(pthread_rwlock_t *rwlock)
@@ -28,23 +37,23 @@ static struct lock as_lock(pthread_rwlock_t *rwlock)
 	return lock;
 }
 
-INLINE int real_try(pthread_rwlock_t *rwlock, uint32_t manner)
+INLINE int real_try(pthread_rwlock_t *rwlock, uint32_t mode)
 {
-	return manner & CLAIM_READ ? real.pthread_rwlock_tryrdlock(rwlock)
-				   : real.pthread_rwlock_trywrlock(rwlock);
+	return mode & CLAIM_READ ? real.pthread_rwlock_tryrdlock(rwlock)
+				 : real.pthread_rwlock_trywrlock(rwlock);
 }
 
-static int real_lock(pthread_rwlock_t *rwlock, uint32_t manner, struct deadline deadline)
+static int real_lock(pthread_rwlock_t *rwlock, uint32_t mode, struct deadline deadline)
 {
-	if (manner & CLAIM_TRY)
-		return real_try(rwlock, manner);
+	if (mode & CLAIM_TRY)
+		return real_try(rwlock, mode);
 	if (!deadline.time)
-		return manner & CLAIM_READ ? real.pthread_rwlock_rdlock(rwlock)
-					   : real.pthread_rwlock_wrlock(rwlock);
+		return mode & CLAIM_READ ? real.pthread_rwlock_rdlock(rwlock)
+					 : real.pthread_rwlock_wrlock(rwlock);
 	if (deadline.clock == CLOCK_REALTIME)
-		return manner & CLAIM_READ ? real.pthread_rwlock_timedrdlock(rwlock, deadline.time)
-					   : real.pthread_rwlock_timedwrlock(rwlock, deadline.time);
-	return manner & CLAIM_READ
+		return mode & CLAIM_READ ? real.pthread_rwlock_timedrdlock(rwlock, deadline.time)
+					 : real.pthread_rwlock_timedwrlock(rwlock, deadline.time);
+	return mode & CLAIM_READ
 		       ? real.pthread_rwlock_clockrdlock(rwlock, deadline.clock, deadline.time)
 		       : real.pthread_rwlock_clockwrlock(rwlock, deadline.clock, deadline.time);
 }
@@ -67,10 +76,10 @@ static int read_until(void *rwlock, clockid_t clock, const struct timespec *unti
 {
 	for (;;) {
 		int error = real.pthread_rwlock_clockrdlock(rwlock, clock, until);
-		if (error || !sliced_writers || !gate_enter())
+		if (error || !sliced_writers || !checker_enter())
 			return error;
 		bool yields = has_waiting_writer(rwlock);
-		gate_leave();
+		checker_leave();
 		if (!yields)
 			return 0;
 		real.pthread_rwlock_unlock(rwlock);
@@ -113,13 +122,13 @@ static bool is_destroyed(pthread_rwlock_t *rwlock)
 	return (uint32_t)LOAD(*rwlock_mark(rwlock)) == MARK_DESTROYED;
 }
 
-static NOINLINE int lock_slowly(pthread_rwlock_t *rwlock, uint32_t manner, struct deadline deadline,
+static NOINLINE int lock_slowly(pthread_rwlock_t *rwlock, uint32_t mode, struct deadline deadline,
 				struct caller caller)
 {
 	struct attempt attempt;
-	manner |= deadline.time ? CLAIM_TIMED : 0;
-	if (!attempt_begin(&attempt, as_lock(rwlock), manner, caller))
-		return real_lock(rwlock, manner, deadline);
+	mode |= deadline.time ? CLAIM_TIMED : 0;
+	if (!attempt_begin(&attempt, as_lock(rwlock), mode, caller))
+		return real_lock(rwlock, mode, deadline);
 	/* glibc's destroy does nothing, so the lock goes on working as a new one. */
 	uint64_t destroyed = LOAD(*rwlock_mark(rwlock));
 	if ((uint32_t)destroyed == MARK_DESTROYED) {
@@ -127,13 +136,13 @@ static NOINLINE int lock_slowly(pthread_rwlock_t *rwlock, uint32_t manner, struc
 		__atomic_compare_exchange_n(rwlock_mark(rwlock), &destroyed, 0, false,
 					    __ATOMIC_RELAXED, __ATOMIC_RELAXED);
 	}
-	int error = deadline_is_bad(deadline) ? EINVAL : real_try(rwlock, manner);
-	if (!error && manner & CLAIM_READ && has_waiting_writer(rwlock)) {
+	int error = deadline_is_bad(deadline) ? EINVAL : real_try(rwlock, mode);
+	if (!error && mode & CLAIM_READ && has_waiting_writer(rwlock)) {
 		real.pthread_rwlock_unlock(rwlock);
 		error = EBUSY;
 	}
-	if (error == EBUSY && !(manner & CLAIM_TRY)) {
-		if (manner & CLAIM_READ) {
+	if (error == EBUSY && !(mode & CLAIM_TRY)) {
+		if (mode & CLAIM_READ) {
 			attempt_block(&attempt);
 			error = deadline_wait(read_until, rwlock, deadline, FIRST_SLICE);
 		} else {
@@ -145,59 +154,58 @@ static NOINLINE int lock_slowly(pthread_rwlock_t *rwlock, uint32_t manner, struc
 }
 
 /* Only a private lock has a mark. */
-INLINE struct claim claim_marked(pthread_rwlock_t *rwlock, stack_id stack, uint32_t manner)
+INLINE struct claim claim_marked(pthread_rwlock_t *rwlock, stack_id stack, uint32_t mode)
 {
-	struct claim claim = {as_private_lock(rwlock), stack, manner};
+	struct claim claim = {as_private_lock(rwlock), stack, mode};
 	claim.lock.key = mark_key(LOAD(*rwlock_mark(rwlock)), rwlock);
 	return claim;
 }
 
-static NOINLINE int finish_taken(pthread_rwlock_t *rwlock, stack_id stack, uint32_t manner)
+static NOINLINE int finish_taken(pthread_rwlock_t *rwlock, stack_id stack, uint32_t mode)
 {
-	if (!fast_acquired(gate.self, claim_marked(rwlock, stack, manner)))
-		event_acquired(gate.self, &(struct claim){as_lock(rwlock), stack, manner}, false);
-	return gate_leave_fast(0);
+	if (!fast_acquired(checker.self, claim_marked(rwlock, stack, mode)))
+		event_acquired(checker.self, &(struct claim){as_lock(rwlock), stack, mode}, false);
+	return checker_leave_fast(0);
 }
 
-INLINE int note_taken(struct thread *self, pthread_rwlock_t *rwlock, stack_id stack,
-		      uint32_t manner)
+INLINE int note_taken(struct thread *self, pthread_rwlock_t *rwlock, stack_id stack, uint32_t mode)
 {
-	struct claim claim = claim_marked(rwlock, stack, manner);
+	struct claim claim = claim_marked(rwlock, stack, mode);
 	return LIKELY(fast_order_repeats(self, &claim) && fast_hold(self, claim))
-		       ? gate_leave_fast(0)
-		       : finish_taken(rwlock, stack, manner);
+		       ? checker_leave_fast(0)
+		       : finish_taken(rwlock, stack, mode);
 }
 
-static NOINLINE int lock_untimed(pthread_rwlock_t *rwlock, uint32_t manner, uintptr_t pc,
+static NOINLINE int lock_untimed(pthread_rwlock_t *rwlock, uint32_t mode, uintptr_t pc,
 				 uintptr_t sp, uintptr_t fp)
 {
-	return lock_slowly(rwlock, manner, NO_DEADLINE, (struct caller){pc, sp, fp});
+	return lock_slowly(rwlock, mode, NO_DEADLINE, (struct caller){pc, sp, fp});
 }
 
 /* Apart from lock_quickly, which then makes no call and saves no registers. */
-static NOINLINE int try_through_glibc(pthread_rwlock_t *rwlock, uint32_t manner, uintptr_t pc,
+static NOINLINE int try_through_glibc(pthread_rwlock_t *rwlock, uint32_t mode, uintptr_t pc,
 				      uintptr_t sp, uintptr_t fp, stack_id stack)
 {
-	if (!(sliced_writers && rwlock_prefers_writers(rwlock)) && real_try(rwlock, manner) == 0)
-		return note_taken(gate.self, rwlock, stack, manner);
-	gate.bits = 0;
-	return lock_untimed(rwlock, manner, pc, sp, fp);
+	if (!(sliced_writers && rwlock_prefers_writers(rwlock)) && real_try(rwlock, mode) == 0)
+		return note_taken(checker.self, rwlock, stack, mode);
+	checker.bits = 0;
+	return lock_untimed(rwlock, mode, pc, sp, fp);
 }
 
-INLINE int lock_quickly(pthread_rwlock_t *rwlock, uint32_t manner, struct caller caller)
+INLINE int lock_quickly(pthread_rwlock_t *rwlock, uint32_t mode, struct caller caller)
 {
-	if (LIKELY(LOAD(*rwlock_mark(rwlock)) & 1 && !gate.bits)) {
-		struct thread *self = gate_enter_fast();
+	if (LIKELY(LOAD(*rwlock_mark(rwlock)) & 1 && !checker.bits)) {
+		struct thread *self = checker_enter_fast();
 		const struct remembered_stack *known = stack_recall(&self->stacks, caller);
-		if (LIKELY(known && manner & CLAIM_READ && !sliced_writers &&
+		if (LIKELY(known && mode & CLAIM_READ && !sliced_writers &&
 			   rwlock_count_reader(rwlock, 1)))
-			return note_taken(self, rwlock, known->stack, manner);
+			return note_taken(self, rwlock, known->stack, mode);
 		if (known)
-			return try_through_glibc(rwlock, manner, caller.pc, caller.sp, caller.fp,
+			return try_through_glibc(rwlock, mode, caller.pc, caller.sp, caller.fp,
 						 known->stack);
-		gate.bits = 0;
+		checker.bits = 0;
 	}
-	return lock_untimed(rwlock, manner, caller.pc, caller.sp, caller.fp);
+	return lock_untimed(rwlock, mode, caller.pc, caller.sp, caller.fp);
 }
 
 EXPORT int pthread_rwlock_rdlock(pthread_rwlock_t *rwlock)
@@ -248,7 +256,7 @@ EXPORT int pthread_rwlock_clockwrlock(pthread_rwlock_t *rwlock, clockid_t clock,
 
 static NOINLINE int unlock_through_glibc(pthread_rwlock_t *rwlock)
 {
-	return gate_leave_fast(real.pthread_rwlock_unlock(rwlock));
+	return checker_leave_fast(real.pthread_rwlock_unlock(rwlock));
 }
 
 static NOINLINE int unlock_slowly(pthread_rwlock_t *rwlock, uintptr_t pc, uintptr_t sp,
@@ -256,7 +264,7 @@ static NOINLINE int unlock_slowly(pthread_rwlock_t *rwlock, uintptr_t pc, uintpt
 {
 	struct caller caller = {pc, sp, fp};
 	struct lock lock = as_lock(rwlock);
-	struct thread *self = gate_enter();
+	struct thread *self = checker_enter();
 	if (self && !event_released(self, rwlock, caller)) {
 		struct claim call = claim_at(self, lock, caller);
 		/* glibc takes any thread but the writer for a reader, which wrecks a write lock. */
@@ -268,23 +276,23 @@ static NOINLINE int unlock_slowly(pthread_rwlock_t *rwlock, uintptr_t pc, uintpt
 	}
 	int error = real.pthread_rwlock_unlock(rwlock);
 	if (self)
-		gate_leave();
+		checker_leave();
 	return error;
 }
 
 EXPORT int pthread_rwlock_unlock(pthread_rwlock_t *rwlock)
 {
-	if (LIKELY(!gate.bits)) {
-		struct thread *self = gate_enter_fast();
+	if (LIKELY(!checker.bits)) {
+		struct thread *self = checker_enter_fast();
 		struct held *newest = fast_newest(self, rwlock);
 		if (LIKELY(newest && !newest->extra_reads && !LOAD(self->revoked.count))) {
-			uint32_t manner = newest->claim.manner;
-			held_pop_fast(&self->held, newest, manner);
-			return manner & CLAIM_READ && rwlock_count_reader(rwlock, -1)
-				       ? gate_leave_fast(0)
+			uint32_t mode = newest->claim.mode;
+			held_pop_fast(&self->held, newest, mode);
+			return mode & CLAIM_READ && rwlock_count_reader(rwlock, -1)
+				       ? checker_leave_fast(0)
 				       : unlock_through_glibc(rwlock);
 		}
-		gate.bits = 0;
+		checker.bits = 0;
 	}
 	struct caller caller = CALLER;
 	return unlock_slowly(rwlock, caller.pc, caller.sp, caller.fp);
@@ -294,7 +302,7 @@ OLD_NAME(pthread_rwlock_unlock);
 EXPORT int pthread_rwlock_init(pthread_rwlock_t *rwlock, const pthread_rwlockattr_t *attributes)
 {
 	struct lock old = as_lock(rwlock);
-	struct thread *self = gate_enter();
+	struct thread *self = checker_enter();
 	if (!self)
 		return real.pthread_rwlock_init(rwlock, attributes);
 	bool looks_held =
@@ -303,7 +311,7 @@ EXPORT int pthread_rwlock_init(pthread_rwlock_t *rwlock, const pthread_rwlockatt
 	event_lifetime_ends(self, old, looks_held, false, INITIALISES, CALLER);
 	int error = real.pthread_rwlock_init(rwlock, attributes);
 	event_made(self, as_lock(rwlock), CALLER);
-	gate_leave();
+	checker_leave();
 	return error;
 }
 OLD_NAME(pthread_rwlock_init);
@@ -311,7 +319,7 @@ OLD_NAME(pthread_rwlock_init);
 EXPORT int pthread_rwlock_destroy(pthread_rwlock_t *rwlock)
 {
 	struct lock lock = as_lock(rwlock);
-	struct thread *self = gate_enter();
+	struct thread *self = checker_enter();
 	if (self) {
 		bool held = rwlock_is_held(rwlock);
 		event_lifetime_ends(self, lock, held, false, DESTROYS, CALLER);
@@ -319,7 +327,7 @@ EXPORT int pthread_rwlock_destroy(pthread_rwlock_t *rwlock)
 			mark_destroyed(&lock, stack_capture(&self->stacks, CALLER));
 		else if (!(lock.traits & TRAIT_UNMARKED))
 			STORE(*rwlock_mark(rwlock), 0);
-		gate_leave();
+		checker_leave();
 	}
 	return real.pthread_rwlock_destroy(rwlock);
 }

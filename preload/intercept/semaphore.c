@@ -1,13 +1,16 @@
 /* Semaphores and barriers. Nothing is predicted from them; they only count toward a standstill. */
+#include "common/glibc.h"
+#include "preload/base/real.h"
+#include "preload/base/settings.h"
+#include "preload/base/state_lock.h"
 #include "preload/check/standstill.h"
+#include "preload/events/handlers.h"
 #include "preload/intercept/blocking.h"
-#include "preload/intercept/glibc.h"
-#include "preload/runtime/real.h"
-#include "preload/runtime/start.h"
-#include "preload/runtime/state_lock.h"
-#include "preload/track/signals.h"
 
 #include <errno.h>
+
+static LOCK_TYPE(semaphore_type, .name = "semaphore", .role = ROLE_EVENT, .handler_may_end = true);
+static LOCK_TYPE(barrier_type, .name = "barrier", .role = ROLE_EVENT);
 
 struct semaphore_call {
 	sem_t *semaphore;
@@ -21,7 +24,7 @@ static int wait_until(void *context, clockid_t clock, const struct timespec *unt
 {
 	const struct semaphore_call *call = context;
 	int saved = errno, error = EINTR;
-	while (error == EINTR && LOAD(gate.self->interruptions) == call->interruptions)
+	while (error == EINTR && LOAD(checker.self->interruptions) == call->interruptions)
 		error = real.sem_clockwait(call->semaphore, clock, until) ? errno : 0;
 	errno = saved;
 	return error;
@@ -38,7 +41,7 @@ static int real_wait(void *context)
 	if (!call->watches)
 		return real.sem_wait(call->semaphore);
 	pthread_testcancel();
-	call->interruptions = gate.self->interruptions;
+	call->interruptions = checker.self->interruptions;
 	int error = deadline_wait(wait_until, call, NO_DEADLINE, wait_idle_slice());
 	if (error)
 		errno = error;
@@ -47,10 +50,9 @@ static int real_wait(void *context)
 
 static int semaphore_wait(struct semaphore_call call, struct caller caller)
 {
-	runtime_ensure_started();
-	struct lock lock = {.address = call.semaphore,
-			    .type = LOCK_SEMAPHORE,
-			    .traits = semaphore_is_shared(call.semaphore) ? TRAIT_SHARED : 0};
+	checker_ensure_started();
+	struct lock lock = lock_at(call.semaphore, &semaphore_type,
+				   semaphore_is_shared(call.semaphore) ? TRAIT_SHARED : 0);
 	/* sem_post is for signal handlers too. */
 	bool endless = !call.deadline.time && !LOAD(signals_handled);
 	int value = 0;
@@ -85,7 +87,7 @@ EXPORT int sem_clockwait(sem_t *semaphore, clockid_t clock, const struct timespe
 static bool barrier_is_full(void *barrier)
 {
 	uint32_t arrivals = 0;
-	if (!gate_enter())
+	if (!checker_enter())
 		return true;
 	bool counted = state_lock();
 	if (counted) {
@@ -94,16 +96,14 @@ static bool barrier_is_full(void *barrier)
 				    thread->wait.claim.lock.address == barrier;
 		state_unlock();
 	}
-	gate_leave();
+	checker_leave();
 	return !counted || arrivals >= ((const struct barrier_inside *)barrier)->count;
 }
 
 EXPORT int pthread_barrier_wait(pthread_barrier_t *barrier)
 {
 	const struct barrier_inside *inside = (const void *)barrier;
-	struct lock lock = {.address = barrier,
-			    .type = LOCK_BARRIER,
-			    .traits = inside->shared ? TRAIT_SHARED : 0};
+	struct lock lock = lock_at(barrier, &barrier_type, inside->shared ? TRAIT_SHARED : 0);
 	if (!blocking_begin(WAIT_EVENT, lock, true, CALLER))
 		return real.pthread_barrier_wait(barrier);
 	/* A barrier has no timed wait, so the watch is kept before going in. */

@@ -1,8 +1,9 @@
 #include "preload/intercept/sentinel.h"
 
-#include "preload/intercept/glibc.h"
-#include "preload/runtime/real.h"
-#include "preload/track/thread.h"
+#include "common/glibc.h"
+#include "preload/base/real.h"
+#include "preload/events/checker.h"
+#include "preload/state/thread.h"
 
 #include <errno.h>
 #include <sys/resource.h>
@@ -28,7 +29,7 @@ void sentinel_forked(void)
 
 void sentinel_resign(void)
 {
-	if (!gate.self || post.tid != gate.self->card.tid)
+	if (!checker.self || post.tid != checker.self->info.tid)
 		return;
 	sentinel_cond = NULL;
 	post.mutex = NULL;
@@ -42,13 +43,13 @@ static long sleeps(void)
 {
 	struct rusage usage = {0};
 	SYSTEM(getrusage, RUSAGE_THREAD, &usage);
-	return usage.ru_nvcsw - (long)gate.self->handlers_run;
+	return usage.ru_nvcsw - (long)checker.self->handlers_run;
 }
 
 int sentinel_wait(pthread_cond_t *cond, pthread_mutex_t *mutex)
 {
 	int32_t nobody = 0;
-	if (!atomic_compare_exchange_strong(&post.tid, &nobody, gate.self->card.tid))
+	if (!atomic_compare_exchange_strong(&post.tid, &nobody, checker.self->info.tid))
 		return real.pthread_cond_wait(cond, mutex);
 	post.mutex = mutex;
 	sentinel_cond = cond;
@@ -78,8 +79,8 @@ static bool sentinel_is_between_slices(void)
 	post.peekers++;
 	const pthread_mutex_t *mutex = post.mutex;
 	int32_t tid = post.tid;
-	bool between =
-		mutex && mutex_owner(mutex) == tid && !(gate.self && gate.self->card.tid == tid);
+	bool between = mutex && mutex_owner(mutex) == tid &&
+		       !(checker.self && checker.self->info.tid == tid);
 	post.peekers--;
 	return between;
 }

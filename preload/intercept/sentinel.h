@@ -5,7 +5,7 @@
  * hold back while it has the mutex. */
 #pragma once
 
-#include "preload/runtime/system.h"
+#include "preload/base/system.h"
 
 #include <pthread.h>
 

@@ -1,12 +1,13 @@
 /* Installing handlers and changing the mask. */
+#include "preload/base/real.h"
+#include "preload/base/settings.h"
 #include "preload/check/signal_safety.h"
-#include "preload/runtime/real.h"
-#include "preload/runtime/start.h"
-#include "preload/track/signals.h"
+#include "preload/events/checker.h"
+#include "preload/events/handlers.h"
 
 EXPORT int sigaction(int number, const struct sigaction *action, struct sigaction *old)
 {
-	runtime_ensure_started();
+	checker_ensure_started();
 	return signals_set_action(number, action, old);
 }
 
@@ -14,7 +15,7 @@ EXPORT int sigaction(int number, const struct sigaction *action, struct sigactio
 #define HANDLER_WRAPPER(name, real_name)                                               \
 	EXPORT sighandler_t name(int number, sighandler_t handler)                     \
 	{                                                                              \
-		runtime_ensure_started();                                              \
+		checker_ensure_started();                                              \
 		return signals_adopt_handler(number, real.real_name(number, handler)); \
 	}
 
@@ -30,15 +31,15 @@ HANDLER_WRAPPER(sigset, sigset)
 static void note_new_mask(int how)
 {
 	signals_mask_changed();
-	if (how != SIG_BLOCK && thread_holds_any() && LOAD(signals_handled) && gate_enter()) {
-		signal_safety_check_held(gate.self);
-		gate_leave();
+	if (how != SIG_BLOCK && thread_holds_any() && LOAD(signals_handled) && checker_enter()) {
+		signal_safety_check_held(checker.self);
+		checker_leave();
 	}
 }
 
 EXPORT int sigprocmask(int how, const sigset_t *set, sigset_t *old)
 {
-	runtime_ensure_started();
+	checker_ensure_started();
 	int result = real.sigprocmask(how, set, old);
 	if (set)
 		note_new_mask(how);
@@ -47,7 +48,7 @@ EXPORT int sigprocmask(int how, const sigset_t *set, sigset_t *old)
 
 EXPORT int pthread_sigmask(int how, const sigset_t *set, sigset_t *old)
 {
-	runtime_ensure_started();
+	checker_ensure_started();
 	int error = real.pthread_sigmask(how, set, old);
 	if (set)
 		note_new_mask(how);

@@ -3,14 +3,14 @@
 /* Fortified headers define some of these names themselves. */
 #undef _FORTIFY_SOURCE
 
+#include "preload/base/real.h"
+#include "preload/base/settings.h"
 #include "preload/intercept/blocking.h"
-#include "preload/runtime/real.h"
-#include "preload/runtime/start.h"
 
 #define SLEEP_WRAPPER(type, name, parameters, arguments, sleeps) \
 	EXPORT type name parameters                              \
 	{                                                        \
-		runtime_ensure_started();                        \
+		checker_ensure_started();                        \
 		if (!(sleeps) || !blocking_sleep(CALLER))        \
 			return real.name arguments;              \
 		type result = real.name arguments;               \
@@ -22,7 +22,8 @@
 static bool is_zero(const void *time)
 {
 	const struct timespec *length = time;
-	return gate.self && gate.self->held.wakeful && memory_is_readable((uintptr_t)length) &&
+	return checker.self && checker.self->held.no_sleep_count &&
+	       memory_is_readable((uintptr_t)length) &&
 	       memory_is_readable((uintptr_t)&length->tv_nsec) && !length->tv_sec &&
 	       !length->tv_nsec;
 }

@@ -1,20 +1,20 @@
 /* pthread spin locks. */
+#include "common/glibc.h"
+#include "preload/base/proc.h"
+#include "preload/base/real.h"
+#include "preload/base/state_lock.h"
 #include "preload/check/misuse.h"
-#include "preload/intercept/glibc.h"
-#include "preload/runtime/proc.h"
-#include "preload/runtime/real.h"
-#include "preload/runtime/state_lock.h"
-#include "preload/track/events.h"
+#include "preload/events/events.h"
 
 /* A short spin is no wait worth publishing, and the clock costs more than a look at the lock. */
 enum { QUIET_SPINS = 256, SPINS_PER_CLOCK = 1024 };
 
+static LOCK_TYPE(spin_type, .name = "spin lock", .state = lock_state_of_word,
+		 .traits = TRAIT_SPINS | TRAIT_LAX | TRAIT_MAYBE_SHARED);
+
 static struct lock as_lock(pthread_spinlock_t *spin)
 {
-	return (struct lock){.address = spin,
-			     .type = LOCK_SPIN,
-			     .traits =
-				     TRAIT_UNMARKED | TRAIT_SPINS | TRAIT_LAX | TRAIT_MAYBE_SHARED};
+	return lock_at(spin, &spin_type, 0);
 }
 
 /* A spin lock has no room to say that it is destroyed, so the latest are kept here until an init.
@@ -90,14 +90,14 @@ EXPORT int pthread_spin_trylock(pthread_spinlock_t *spin)
 EXPORT int pthread_spin_unlock(pthread_spinlock_t *spin)
 {
 	bool held = spin_is_held(spin);
-	struct thread *self = gate_enter();
+	struct thread *self = checker_enter();
 	if (self && !event_released(self, spin, CALLER)) {
 		struct claim call = claim_at(self, as_lock(spin), CALLER);
 		misuse_check_unlock(self, &call, !held, true);
 	}
 	int error = real.pthread_spin_unlock(spin);
 	if (self)
-		gate_leave();
+		checker_leave();
 	return error;
 }
 
@@ -105,11 +105,11 @@ EXPORT int pthread_spin_init(pthread_spinlock_t *spin, int shared)
 {
 	bool looks_held = spin_is_held(spin);
 	take_if_destroyed(spin);
-	struct thread *self = gate_enter();
+	struct thread *self = checker_enter();
 	if (self) {
 		event_lifetime_ends(self, as_lock(spin), looks_held, false, INITIALISES, CALLER);
 		event_made(self, as_lock(spin), CALLER);
-		gate_leave();
+		checker_leave();
 	}
 	return real.pthread_spin_init(spin, shared);
 }
@@ -117,11 +117,11 @@ EXPORT int pthread_spin_init(pthread_spinlock_t *spin, int shared)
 EXPORT int pthread_spin_destroy(pthread_spinlock_t *spin)
 {
 	bool held = spin_is_held(spin);
-	struct thread *self = gate_enter();
+	struct thread *self = checker_enter();
 	if (self) {
 		if (event_lifetime_ends(self, as_lock(spin), held, false, DESTROYS, CALLER))
 			STORE(*destroyed_slot(spin), spin);
-		gate_leave();
+		checker_leave();
 	}
 	return real.pthread_spin_destroy(spin);
 }

@@ -3,15 +3,18 @@
  * These are implemented, not forwarded: the C++ library may have been loaded privately, where no
  * look-up finds it, and a look-up takes the loader lock. The word is used as libstdc++ uses it, so
  * a copy of that library linked into some module can share a guard with this code. */
+#include "preload/base/real.h"
+#include "preload/base/settings.h"
 #include "preload/intercept/blocking.h"
 #include "preload/intercept/once.h"
-#include "preload/runtime/real.h"
-#include "preload/runtime/start.h"
 
 #include <errno.h>
 #include <limits.h>
 #include <stdlib.h>
 #include <sys/single_threaded.h>
+
+static LOCK_TYPE(guard_type, .name = "static initializer", .state = lock_state_of_word,
+		 .role = ROLE_INITIALIZER);
 
 enum { GUARD_DONE = 1, GUARD_RUNNING = 1 << 8, GUARD_AWAITED = 1 << 16 };
 
@@ -22,7 +25,7 @@ EXPORT void __cxa_guard_abort(uint32_t *guard);
 /* A sanitizer has to see the guards itself. */
 static void *sanitizers_own(const char *name)
 {
-	runtime_ensure_started();
+	checker_ensure_started();
 	return settings.under_sanitizer ? real_find(name) : NULL;
 }
 
@@ -37,18 +40,18 @@ static int fail_as_the_library_would(uint32_t *guard)
 
 static stack_id stack_of(struct caller caller)
 {
-	struct thread *self = gate_enter();
+	struct thread *self = checker_enter();
 	if (!self)
 		return 0;
 	stack_id stack = stack_capture(&self->stacks, caller);
-	gate_leave();
+	checker_leave();
 	return stack;
 }
 
 /* Returns the guard word that ended the wait. */
 static uint32_t await_other_thread(uint32_t *guard, struct caller caller)
 {
-	bool watched = initializer_wait_begin(guard, LOCK_STATIC_GUARD, caller);
+	bool watched = initializer_wait_begin(guard, lock_type_id(&guard_type), caller);
 	int64_t slice = FIRST_SLICE;
 	uint32_t word;
 	while (!__libc_single_threaded && ((word = __atomic_load_n(guard, __ATOMIC_ACQUIRE)) &
@@ -78,7 +81,7 @@ int __cxa_guard_acquire(uint32_t *guard)
 			return fail_as_the_library_would(guard);
 		word = 0;
 	}
-	initializer_begin(guard, LOCK_STATIC_GUARD, stack_of(CALLER));
+	initializer_begin(guard, lock_type_id(&guard_type), stack_of(CALLER));
 	return 1;
 }
 

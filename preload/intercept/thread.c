@@ -1,21 +1,22 @@
 /* Creating and joining threads. */
 #include "preload/intercept/thread.h"
 
+#include "preload/base/real.h"
+#include "preload/base/settings.h"
+#include "preload/base/state_lock.h"
+#include "preload/events/thread_life.h"
 #include "preload/intercept/blocking.h"
-#include "preload/runtime/real.h"
-#include "preload/runtime/start.h"
-#include "preload/runtime/state_lock.h"
 
 #include <errno.h>
 
 struct birth *birth_begin(struct birth birth, struct caller caller)
 {
-	struct thread *self = gate_enter();
+	struct thread *self = checker_enter();
 	if (!self)
 		return NULL;
 	unwind_set_landmark(LANDMARK_THREAD_START, (uintptr_t)birth_run);
 	birth.stack = stack_capture(&self->stacks, caller);
-	birth.creator = self->card.tid;
+	birth.creator = self->info.tid;
 	struct birth *copy = NULL;
 	if (state_lock()) {
 		if ((copy = arena_take(sizeof *copy)))
@@ -24,14 +25,14 @@ struct birth *birth_begin(struct birth birth, struct caller caller)
 	}
 	if (copy)
 		live_threads++;
-	gate_leave();
+	checker_leave();
 	return copy;
 }
 
 void birth_cancel(struct birth *birth)
 {
 	/* A new thread is counted by its own record from here on. */
-	bool inside = gate_enter();
+	bool inside = checker_enter();
 	live_threads--;
 	if (!inside)
 		return;
@@ -39,7 +40,7 @@ void birth_cancel(struct birth *birth)
 		arena_give(birth, sizeof *birth);
 		state_unlock();
 	}
-	gate_leave();
+	checker_leave();
 }
 
 NOINLINE void *birth_run(void *record)
@@ -47,9 +48,9 @@ NOINLINE void *birth_run(void *record)
 	struct birth birth = *(struct birth *)record;
 	birth_cancel(record);
 	thread_watch_end();
-	if (gate.self) {
-		gate.self->card.creator = birth.creator;
-		gate.self->card.created = birth.stack;
+	if (checker.self) {
+		checker.self->info.creator = birth.creator;
+		checker.self->info.created = birth.stack;
 	}
 	void *result = birth.routine ? birth.routine(birth.argument)
 				     : (void *)(intptr_t)birth.c11_routine(birth.argument);
@@ -96,7 +97,7 @@ static int32_t tid_of(pthread_t thread)
 
 int thread_join(pthread_t thread, void **result, struct caller caller)
 {
-	runtime_ensure_started();
+	checker_ensure_started();
 	int32_t tid = tid_of(thread);
 	struct wait *wait = tid ? blocking_begin(WAIT_JOIN, (struct lock){0}, true, caller) : NULL;
 	if (!wait)

@@ -1,7 +1,7 @@
 /* The thread calls, for the wrappers that are built on them. */
 #pragma once
 
-#include "preload/track/unwind.h"
+#include "preload/stack/unwind.h"
 
 #include <pthread.h>
 

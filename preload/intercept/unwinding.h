@@ -4,7 +4,7 @@
  * personality routine that does the work as the unwinder passes, and never stops it. */
 #pragma once
 
-#include "preload/runtime/system.h"
+#include "preload/base/system.h"
 
 enum { UNWIND_CLEANUP_PHASE = 2, UNWIND_CONTINUE = 8 };
 

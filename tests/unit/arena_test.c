@@ -1,4 +1,4 @@
-#include "preload/runtime/map.h"
+#include "preload/base/map.h"
 #include "tests/unit/unit.h"
 
 #include <string.h>

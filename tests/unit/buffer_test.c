@@ -1,4 +1,4 @@
-#include "preload/runtime/buffer.h"
+#include "preload/base/buffer.h"
 #include "tests/unit/unit.h"
 
 #include <jansson.h>

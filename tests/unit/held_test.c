@@ -1,4 +1,4 @@
-#include "preload/track/held.h"
+#include "preload/state/held.h"
 #include "tests/unit/unit.h"
 
 #include <string.h>
@@ -20,16 +20,16 @@ static struct claim claim_of(uint32_t number)
 
 static bool agrees_with_model(const struct held_list *list)
 {
-	uint32_t at = 0, wakeful = 0;
+	uint32_t at = 0, no_sleep_count = 0;
 	uint64_t chain = 0;
 	FOR_EACH_HELD (entry, list) {
 		if (at == model_count || entry->claim.stack != model[at++])
 			return false;
-		chain += claim_hash(entry->claim.lock.key, entry->claim.manner);
-		wakeful += entry->claim.lock.traits == TRAIT_SPINS;
+		chain += claim_hash(entry->claim.lock.key, entry->claim.mode);
+		no_sleep_count += entry->claim.lock.traits == TRAIT_SPINS;
 	}
 	return at == model_count && held_count(list) == at && list->chain == chain &&
-	       list->wakeful == wakeful;
+	       list->no_sleep_count == no_sleep_count;
 }
 
 /* Takes the fast path where a wrapper would. */
@@ -37,7 +37,7 @@ static void release(struct held_list *list, uint32_t at)
 {
 	struct claim claim = claim_of(model[at]);
 	if (list->top[-1].claim.lock.address == claim.lock.address && !claim.lock.traits)
-		held_pop_fast(list, list->top - 1, claim.manner);
+		held_pop_fast(list, list->top - 1, claim.mode);
 	else
 		held_remove(list, held_find(list, claim.lock.address));
 	memmove(model + at, model + at + 1, (--model_count - at) * sizeof *model);

@@ -1,5 +1,5 @@
-#include "preload/track/held.h"
-#include "preload/track/known_orders.h"
+#include "preload/state/held.h"
+#include "preload/state/known_orders.h"
 #include "tests/unit/unit.h"
 
 UNIT_SUITE(known_orders);
@@ -35,7 +35,7 @@ Test(known_orders, it_stops_growing_and_claims_no_stranger)
 	cr_assert_leq(arena_mapped(), 128 << 10);
 }
 
-Test(known_orders, another_manner_or_lifetime_is_another_order)
+Test(known_orders, another_mode_or_lifetime_is_another_order)
 {
 	struct known_orders known = {0};
 	uint64_t chain = mix_bits(1), key = mix_bits(2);

@@ -1,13 +1,13 @@
 # The library's plain parts, linked into an ordinary program so that sanitizers can watch them.
 UNIT_SUBJECTS = \
 	core/kernel.c \
-	preload/check/cycle_search.c preload/check/fan.c preload/check/in_edges.c \
-	preload/check/order_graph.c preload/check/order_ranks.c preload/check/wait_graph.c \
-	preload/runtime/arena.c preload/runtime/buffer.c preload/runtime/map.c \
-	common/options.c preload/runtime/system.c \
-	preload/track/cfi.c preload/track/held.c preload/track/known_orders.c \
-	preload/track/module.c preload/track/stack.c preload/track/stack_memory.c \
-	preload/track/unwind.c
+	preload/graph/cycle_search.c preload/graph/edge_bitmap.c preload/graph/in_edges.c \
+	preload/graph/order_graph.c preload/graph/order_ranks.c preload/check/wait_graph.c \
+	preload/base/arena.c preload/base/buffer.c preload/base/map.c \
+	common/options.c preload/base/system.c \
+	preload/stack/cfi.c preload/state/held.c preload/state/known_orders.c \
+	preload/stack/module.c preload/stack/stack.c preload/stack/stack_cache.c \
+	preload/stack/unwind.c
 
 if CRITERION
 check_PROGRAMS += tests/unit/unit

@@ -1,4 +1,4 @@
-#include "preload/track/mark.h"
+#include "preload/state/mark.h"
 #include "tests/unit/unit.h"
 
 UNIT_SUITE(mark);
@@ -8,7 +8,7 @@ static char places[128];
 static struct lock marked(const uint64_t words[2], const void *address)
 {
 	return (struct lock){
-		.address = address, .key = mark_key(words[0], address), .memo = words[1]};
+		.address = address, .key = mark_key(words[0], address), .hint = words[1]};
 }
 
 Test(mark, an_edge_comes_back_as_it_went_in)
@@ -48,34 +48,34 @@ Test(mark, an_edge_that_does_not_fit_is_refused)
 				     (struct first_edge){.node = 1, .own_stack = MARK_FIELD + 1}));
 }
 
-Test(mark, a_memo_keeps_the_last_two_orders_and_is_no_edge)
+Test(mark, a_hint_keeps_the_last_two_orders_and_is_no_edge)
 {
 	uint64_t random = 0, words[2];
 	cr_assert(mark_with_edge(words, places, &random, (struct first_edge){7, 1, 2, 3, 4}));
-	cr_assert_not(memo_holds_orders(words[1]));
+	cr_assert_not(hint_holds_orders(words[1]));
 	for (uint64_t i = 10; i < 1000; i++) {
-		cr_assert_not(memo_has_order(words[1], mix_bits(i)));
-		words[1] = memo_with_order(words[1], mix_bits(i));
+		cr_assert_not(hint_has_order(words[1], mix_bits(i)));
+		words[1] = hint_with_order(words[1], mix_bits(i));
 		struct lock lock = marked(words, places);
-		cr_assert(memo_has_order(lock.memo, mix_bits(i)) &&
-			  memo_has_order(lock.memo, mix_bits(i - 1)) == (i > 10) &&
-			  !memo_has_order(lock.memo, mix_bits(i - 2)));
-		cr_assert_not(memo_has_order(lock.memo, mix_bits(i) + CLAIM_TRY));
+		cr_assert(hint_has_order(lock.hint, mix_bits(i)) &&
+			  hint_has_order(lock.hint, mix_bits(i - 1)) == (i > 10) &&
+			  !hint_has_order(lock.hint, mix_bits(i - 2)));
+		cr_assert_not(hint_has_order(lock.hint, mix_bits(i) + CLAIM_TRY));
 		cr_assert(mark_first_edge(&lock).node == 0 &&
 			  mark_first_tag(&lock) != mark_tag(7, 1));
 	}
 }
 
-Test(mark, a_memo_names_the_node_at_its_own_address_only)
+Test(mark, a_hint_names_the_node_at_its_own_address_only)
 {
 	uint64_t random = 0, words[2];
 	cr_assert(mark_with_edge(words, places, &random, (struct first_edge){7, 1, 2, 3, 4}));
 	struct lock lock = marked(words, places), copy = marked(words, places + 40);
-	cr_assert_eq(memo_node(&lock), 0);
-	lock.memo = copy.memo = memo_with_node(places, 7);
-	cr_assert(memo_node(&lock) == 7 && memo_node(&copy) == 0);
+	cr_assert_eq(hint_node(&lock), 0);
+	lock.hint = copy.hint = hint_with_node(places, 7);
+	cr_assert(hint_node(&lock) == 7 && hint_node(&copy) == 0);
 	cr_assert(mark_first_edge(&lock).node == 0 && mark_first_tag(&lock) != mark_tag(7, 0));
-	lock.memo = memo_with_order(lock.memo, mix_bits(1));
-	cr_assert_eq(memo_node(&lock), 0);
-	cr_assert_eq(memo_with_node(places, 1 << MARK_NODE_BITS), 0);
+	lock.hint = hint_with_order(lock.hint, mix_bits(1));
+	cr_assert_eq(hint_node(&lock), 0);
+	cr_assert_eq(hint_with_node(places, 1 << MARK_NODE_BITS), 0);
 }

@@ -1,6 +1,6 @@
 /* The order graph against a model that keeps every ordering ever added and tries every path. */
-#include "preload/check/cycle_search.h"
-#include "preload/check/fan.h"
+#include "preload/graph/cycle_search.h"
+#include "preload/graph/edge_bitmap.h"
 #include "tests/unit/unit.h"
 
 #include <pthread.h>
@@ -205,12 +205,12 @@ Test(order_graph, a_large_graph_without_cycles_keeps_its_ranks_and_its_edges)
 				cr_assert_fail("edge %u to %u", from, to);
 }
 
-static uint32_t fan_answers(uint32_t from, const bool *model, enum fan_answer answer)
+static uint32_t bitmap_answers(uint32_t from, const bool *model, enum bitmap_answer answer)
 {
 	uint32_t count = 0;
 	for (uint32_t to = 1; to <= lock_count; to++) {
-		enum fan_answer given = fan_ask(&graph, from, to);
-		if (given == (model[to] ? FAN_LACKS_IT : FAN_HAS_IT))
+		enum bitmap_answer given = bitmap_ask(&graph, from, to);
+		if (given == (model[to] ? BITMAP_LACKS_IT : BITMAP_HAS_IT))
 			cr_assert_fail("edge %u to %u", from, to);
 		count += given == answer;
 	}
@@ -231,14 +231,14 @@ Test(order_graph, a_fan_follows_the_plain_edges_as_they_come_and_go)
 			order_graph_add(&graph, 1, to, &ordering);
 		model[to] = choice == 1 ? model[to] : choice != 0;
 		if (step % 50 == 0)
-			fan_answers(1, model, FAN_HAS_IT);
+			bitmap_answers(1, model, BITMAP_HAS_IT);
 	}
-	cr_assert_eq(fan_answers(1, model, FAN_DOES_NOT_KNOW), 0);
+	cr_assert_eq(bitmap_answers(1, model, BITMAP_DOES_NOT_KNOW), 0);
 	for (uint32_t to = 5; to <= LOCKS_MOST; to++) {
 		order_graph_clear_vertex(&graph, to);
 		model[to] = false;
 	}
-	cr_assert_eq(fan_answers(1, model, FAN_DOES_NOT_KNOW), LOCKS_MOST);
+	cr_assert_eq(bitmap_answers(1, model, BITMAP_DOES_NOT_KNOW), LOCKS_MOST);
 }
 
 Test(order_graph, a_fan_grows_with_the_graph_and_ends_with_its_vertex)
@@ -250,9 +250,9 @@ Test(order_graph, a_fan_grows_with_the_graph_and_ends_with_its_vertex)
 		order_graph_init_vertex(&graph, lock_count, 1000 + lock_count);
 		model[lock_count] = order_graph_add(&graph, 1, lock_count, &(struct ordering){0});
 	}
-	cr_assert_eq(fan_answers(1, model, FAN_HAS_IT), LOCKS_MOST - 1);
+	cr_assert_eq(bitmap_answers(1, model, BITMAP_HAS_IT), LOCKS_MOST - 1);
 	order_graph_clear_vertex(&graph, 1);
-	cr_assert_eq(fan_answers(1, none, FAN_DOES_NOT_KNOW), LOCKS_MOST);
+	cr_assert_eq(bitmap_answers(1, none, BITMAP_DOES_NOT_KNOW), LOCKS_MOST);
 }
 
 Test(order_graph, a_ring_of_any_length_is_within_the_bound)
@@ -327,24 +327,24 @@ Test(order_graph, a_reader_beside_the_writer_sees_no_edge_that_never_was)
 static void *count_phantom_bits(void *count)
 {
 	for (uint32_t to = 3; !writer_is_done; to = to + 2 < 200 ? to + 2 : 3)
-		*(unsigned *)count += fan_ask(&graph, 2, to) == FAN_HAS_IT;
+		*(unsigned *)count += bitmap_ask(&graph, 2, to) == BITMAP_HAS_IT;
 	return NULL;
 }
 
-Test(order_graph, a_reader_beside_the_writer_sees_no_bit_of_another_fan)
+Test(order_graph, a_reader_beside_the_writer_sees_no_bit_of_another_bitmap)
 {
 	pthread_t reader;
-	unsigned phantoms = 0, fans = 0;
+	unsigned phantoms = 0, bitmaps = 0;
 	make_locks(200);
 	cr_assert_eq(pthread_create(&reader, NULL, count_phantom_bits, &phantoms), 0);
 	for (uint32_t round = 0; round < 4000; round++) {
 		uint32_t from = 1 + round % 2;
 		for (uint32_t to = from + 2; to < 100; to += 2)
 			order_graph_add(&graph, from, to, &(struct ordering){0});
-		fans += fan_ask(&graph, from, from + 2) == FAN_HAS_IT;
+		bitmaps += bitmap_ask(&graph, from, from + 2) == BITMAP_HAS_IT;
 		order_graph_clear_vertex(&graph, from);
 	}
 	writer_is_done = true;
 	pthread_join(reader, NULL);
-	cr_assert(phantoms == 0 && fans == 4000, "%u phantoms, %u fans", phantoms, fans);
+	cr_assert(phantoms == 0 && bitmaps == 4000, "%u phantoms, %u bitmaps", phantoms, bitmaps);
 }

@@ -1,7 +1,7 @@
 #include "tests/unit/unit.h"
 
-#include "preload/runtime/real.h"
-#include "preload/runtime/state_lock.h"
+#include "preload/base/real.h"
+#include "preload/base/state_lock.h"
 
 int (*real_clock_gettime)(clockid_t, struct timespec *);
 unsigned state_lockings;

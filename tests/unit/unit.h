@@ -1,7 +1,7 @@
 /* What the unit tests share. Each test runs in a process of its own, and so has a fresh arena. */
 #pragma once
 
-#include "preload/runtime/arena.h"
+#include "preload/base/arena.h"
 
 #include <criterion/criterion.h>
 

@@ -1,7 +1,7 @@
 /* The walker and the stack memory against libunwind. */
 #include "config.h"
 
-#include "preload/track/stack_memory.h"
+#include "preload/stack/stack_cache.h"
 #include "tests/unit/unit.h"
 
 #ifdef HAVE_LIBUNWIND
@@ -16,7 +16,7 @@ UNIT_SUITE(unwind);
 
 #define KEEP_FRAME(pointer) __asm__ volatile("" : : "r"(pointer) : "memory")
 
-static struct stack_memory memory;
+static struct stack_cache memory;
 static unsigned captures, disagreements;
 static stack_id last_stack;
 
@@ -115,7 +115,7 @@ static void follow(uint64_t route)
 
 Test(unwind, walked_and_remembered_stacks_are_the_true_ones)
 {
-	cr_assert(stack_memory_init(&memory));
+	cr_assert(stack_cache_init(&memory));
 	seed_random(8);
 	for (int round = 0; round < 6000; round++)
 		follow(random_below(ROUTES * ROUTES * ROUTES * ROUTES));
@@ -129,7 +129,7 @@ Test(unwind, a_stack_is_walked_once_and_callers_are_told_apart)
 {
 	static volatile int rounds = 100;
 	stack_id stacks[2] = {0};
-	cr_assert(stack_memory_init(&memory));
+	cr_assert(stack_cache_init(&memory));
 	for (int round = 0; round < rounds; round++) {
 		follow(ROUTES + (uint64_t)round % 2);
 		stacks[round % 2] = last_stack;
@@ -148,7 +148,7 @@ Test(unwind, passes_through_a_signal_on_another_stack)
 {
 	static char other[1 << 18];
 	stack_t before;
-	cr_assert(stack_memory_init(&memory));
+	cr_assert(stack_cache_init(&memory));
 	sigaltstack(&(stack_t){.ss_sp = other, .ss_size = sizeof other}, &before);
 	sigaction(SIGUSR1, &(struct sigaction){.sa_handler = on_signal, .sa_flags = SA_ONSTACK},
 		  NULL);
@@ -168,7 +168,7 @@ static NOINLINE void descend(int depth)
 
 Test(unwind, a_stack_past_the_limit_says_that_it_is_cut)
 {
-	cr_assert(stack_memory_init(&memory));
+	cr_assert(stack_cache_init(&memory));
 	descend(100);
 	cr_assert_not(stack_get(last_stack)->flags & STACK_TRUNCATED);
 	descend(STACK_DEPTH_MOST);
@@ -178,7 +178,7 @@ Test(unwind, a_stack_past_the_limit_says_that_it_is_cut)
 
 Test(unwind, a_wild_stack_pointer_ends_the_walk)
 {
-	cr_assert(stack_memory_init(&memory));
+	cr_assert(stack_cache_init(&memory));
 	follow(0);
 	uintptr_t pc = stack_pc(last_stack);
 	cr_assert_eq(unwind_from((struct caller){pc, 1 << 13, 1 << 13})->depth, 1);

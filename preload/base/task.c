@@ -1,0 +1,66 @@
+#include "preload/base/task.h"
+
+#include "preload/base/system.h"
+
+#include <errno.h>
+#include <fcntl.h>
+#include <sched.h>
+#include <signal.h>
+#include <string.h>
+#include <sys/wait.h>
+
+struct task {
+	task_work *work;
+	void *context;
+};
+
+static int task_main(void *argument)
+{
+	const struct task *task = argument;
+	task->work(task->context, true);
+	return 0;
+}
+
+/* After unshare(CLONE_NEWPID) a child would become the new namespace's init, and end it. */
+static bool children_stay_in_namespace(void)
+{
+	char own[32] = "", next[32] = "";
+	if (SYSTEM(readlinkat, AT_FDCWD, "/proc/thread-self/ns/pid", own, sizeof own) < 0)
+		return true;
+	SYSTEM(readlinkat, AT_FDCWD, "/proc/thread-self/ns/pid_for_children", next, sizeof next);
+	return memcmp(own, next, sizeof own) == 0;
+}
+
+/* Writes to a broken pipe or past the file size limit must leave no signal behind. */
+static void run_here(const struct task *task)
+{
+	signal_bits before = 0;
+	SYSTEM(rt_sigpending, &before, sizeof before);
+	task->work(task->context, false);
+	signal_bits ours = (signal_bit(SIGPIPE) | signal_bit(SIGXFSZ)) & ~before;
+	while (SYSTEM(rt_sigtimedwait, &ours, 0, &(struct timespec){0}, sizeof ours) > 0)
+		continue;
+}
+
+void task_execute(enum task_kind kind, char stack[TASK_STACK_SIZE], task_work *work, void *context)
+{
+	struct task task = {work, context};
+	int saved = errno;
+	signal_bits mask = signals_change(SIG_SETMASK, ~(signal_bits)0);
+	int flags = CLONE_VM | CLONE_VFORK | CLONE_UNTRACED;
+	if (kind == TASK_THREAD)
+		flags |= CLONE_THREAD | CLONE_SIGHAND;
+
+	int id = -1;
+	if (kind == TASK_THREAD || children_stay_in_namespace())
+		id = __clone(task_main, stack + TASK_STACK_SIZE, flags, &task);
+	if (id < 0)
+		run_here(&task);
+	else if (kind == TASK_PROCESS)
+		SYSTEM(wait4, id, 0, __WCLONE);
+	else
+		while (thread_id_exists(id))
+			system_sleep(MILLISECOND / 50);
+	signals_change(SIG_SETMASK, mask);
+	errno = saved;
+}

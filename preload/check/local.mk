@@ -1,0 +1,20 @@
+CHECK_FILES = \
+	preload/check/abandoned.c preload/check/abandoned.h \
+	preload/check/blockers.c preload/check/blockers.h \
+	preload/check/classes.c preload/check/classes.h \
+	preload/check/cond_use.c preload/check/cond_use.h \
+	preload/check/deadlock.c preload/check/deadlock.h \
+	preload/check/exit.c preload/check/exit.h \
+	preload/check/fork.c preload/check/fork.h \
+	preload/check/inversion.c preload/check/inversion.h \
+	preload/check/lock_loop.c preload/check/lock_loop.h \
+	preload/check/makers.c preload/check/makers.h \
+	preload/check/misuse.c preload/check/misuse.h \
+	preload/check/order.c preload/check/order.h \
+	preload/check/profile.c preload/check/profile.h \
+	preload/check/recursion.c preload/check/recursion.h \
+	preload/check/signal_safety.c preload/check/signal_safety.h \
+	preload/check/single_edge.h \
+	preload/check/sleep.c preload/check/sleep.h \
+	preload/check/standstill.c preload/check/standstill.h \
+	preload/check/wait_graph.c preload/check/wait_graph.h

@@ -1,0 +1,13 @@
+/* A thread's first call into the checker, and its end, which a thread-specific key's destructor
+ * tells of. */
+#pragma once
+
+#include "preload/state/thread.h"
+
+/* False if no key is to be had. */
+bool thread_life_start(void);
+/* Inside the checker: makes the calling thread's record. NULL if there is no memory. */
+struct thread *thread_life_begin(void);
+/* Outside the checker, where it is safe to allocate: completes thread_life_begin in a process that
+ * had used up the first keys before this library started. */
+void thread_watch_end(void);

@@ -1,7 +1,0 @@
-/* Has `lockloop render` symbolize a parcel. Runs on an errand, whose child the helper is. */
-#pragma once
-
-#include "preload/runtime/deliver.h"
-
-/* Fills in the parcel's text and verdict. False if the helper is missing, fails or hangs. */
-bool helper_render(struct parcel *parcel);
