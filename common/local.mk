@@ -6,5 +6,6 @@ COMMON_FILES = \
 	common/hang_words.c common/hang_words.h \
 	common/kinds.h \
 	common/options.c common/options.h \
+	common/proc_parse.c common/proc_parse.h \
 	common/protocol.h \
 	common/published.h

@@ -1,5 +1,4 @@
 PROCESS_FILES = \
-	common/proc_parse.c common/proc_parse.h \
 	report/process/code.c report/process/code.h \
 	report/process/core_file.c report/process/core_file.h \
 	report/process/examine.c report/process/examine.h \
