@@ -10,71 +10,23 @@
 #include <string.h>
 #include <unistd.h>
 
-static char *with_doubled(const char *text, char special)
-{
-	char *result = allocate(2 * strlen(text) + 1), *end = result;
-	for (; *text; *end++ = *text++)
-		if (*text == special)
-			*end++ = special;
-	return result;
-}
-
-static bool make_absolute(char path[PATH_MAX], bool is_pattern)
-{
-	char here[PATH_MAX];
-	if (!*path || *path == '/')
-		return true;
-	if (!getcwd(here, sizeof here))
-		return complain("cannot tell where %s is: no working directory: %m", path);
-	char *folder = with_doubled(here, is_pattern ? '%' : '\0');
-	char *whole = formatted("%s/%s", folder, path);
-	bool fits = strlen(whole) < PATH_MAX || complain("the path %s is too long", whole);
-	if (fits)
-		memcpy(path, whole, strlen(whole) + 1);
-	free(whole);
-	free(folder);
-	return fits;
-}
-
 bool options_make_absolute(struct options *options)
 {
-	return make_absolute(options->log, true) && make_absolute(options->text, true) &&
-	       make_absolute(options->suppressions, false);
-}
-
-/* NULL for a path that is not set. */
-static char *value_text(const struct options *options, const struct option_spec *spec)
-{
-	const char *field = (const char *)options + spec->offset;
-	if (spec->type == OPTION_PATH) {
-		char *inner = with_doubled(field, '"');
-		char *quoted = *field ? formatted("\"%s\"", inner) : NULL;
-		free(inner);
-		return quoted;
+	char here[PATH_MAX];
+	if (!getcwd(here, sizeof here)) {
+		struct options trial = *options;
+		options_anchor_paths(&trial, "");
+		return memcmp(&trial, options, sizeof trial) == 0 ||
+		       complain("cannot use a relative path: no working directory: %m");
 	}
-	uint32_t number;
-	memcpy(&number, field, sizeof number);
-	if (spec->type == OPTION_NUMBER)
-		return formatted("%u", number);
-	const char *word = spec->values;
-	for (; number > 0; number--)
-		word += strcspn(word, "|") + 1;
-	return formatted("%.*s", (int)strcspn(word, "|"), word);
+	return options_anchor_paths(options, here) ||
+	       complain("a path in the options is too long with %s before it", here);
 }
 
 char *options_as_text(const struct options *options)
 {
-	char *text = copy_of("");
-	for (size_t i = 0; i < option_spec_count; i++) {
-		char *value = value_text(options, &option_specs[i]);
-		if (!value)
-			continue;
-		char *longer =
-			formatted("%s%s%s=%s", text, *text ? ":" : "", option_specs[i].key, value);
-		free(value);
-		free(text);
-		text = longer;
-	}
+	char *text = allocate(OPTIONS_TEXT_SIZE);
+	options_write(options, text);
 	return text;
 }
 

@@ -17,7 +17,8 @@ typedef void text_writer(FILE *out, const json_t *what, const struct format_styl
 static void print(struct recorder *recorder, text_writer *writer, const json_t *what, pid_t pid)
 {
 	bool to_file = *recorder->text.pattern;
-	struct format_style style = {!to_file && wants_color(STDERR_FILENO), true};
+	struct format_style style = {.color = !to_file && wants_color(STDERR_FILENO),
+				     .source_lines = true};
 	char *text = NULL;
 	size_t size = 0;
 	FILE *memory = open_memstream(&text, &size);
