@@ -88,6 +88,7 @@ static uint32_t *number_field(struct options *options, const struct option_spec 
 
 void options_set_defaults(struct options *options)
 {
+	options->given = 0;
 	for (const struct option_spec *s = option_specs; s < option_specs + option_spec_count; s++)
 		if (s->type == OPTION_PATH)
 			((char *)options)[s->offset] = '\0';
@@ -114,6 +115,75 @@ static size_t without_trailing_blanks(const char *text, size_t length)
 	return length;
 }
 
+static int folded(char c)
+{
+	if (c == '-')
+		return '_';
+	return c >= 'A' && c <= 'Z' ? c - 'A' + 'a' : c;
+}
+
+/* Case does not matter, nor does the difference between '-' and '_'. */
+static bool same_word(const char *a, const char *b, size_t length)
+{
+	for (size_t i = 0; i < length; i++)
+		if (folded(a[i]) != folded(b[i]))
+			return false;
+	return true;
+}
+
+enum { WORD_MOST = 31, FAR = 100 };
+
+/* How many letters must be added, dropped, changed or swapped with a neighbour. */
+static size_t edit_distance(const char *a, size_t a_length, const char *b, size_t b_length)
+{
+	uint8_t rows[3][WORD_MOST + 1] = {0};
+	for (size_t i = 0; i <= a_length; i++) {
+		uint8_t *row = rows[i % 3];
+		const uint8_t *above = rows[(i + 2) % 3], *two_above = rows[(i + 1) % 3];
+		for (size_t j = 0; j <= b_length; j++) {
+			if (i == 0 || j == 0) {
+				row[j] = (uint8_t)(i + j);
+				continue;
+			}
+			int best = above[j - 1] + !same_word(a + i - 1, b + j - 1, 1);
+			int gap = 1 + (above[j] < row[j - 1] ? above[j] : row[j - 1]);
+			best = gap < best ? gap : best;
+			if (i > 1 && j > 1 && a[i - 1] == b[j - 2] && a[i - 2] == b[j - 1] &&
+			    two_above[j - 2] + 1 < best)
+				best = two_above[j - 2] + 1;
+			row[j] = (uint8_t)best;
+		}
+	}
+	return rows[a_length % 3][b_length];
+}
+
+/* Less than FAR if `typed` is a likely slip for `word`: a few letters off, or one holds the other.
+ */
+static size_t slip_size(const char *word, size_t word_length, const char *typed, size_t length)
+{
+	if (word_length > WORD_MOST || length > WORD_MOST)
+		return FAR;
+	size_t distance = edit_distance(word, word_length, typed, length);
+	size_t shorter = length < word_length ? length : word_length;
+	bool is_part = shorter >= 3 && (memmem(word, word_length, typed, length) ||
+					memmem(typed, length, word, word_length));
+	return is_part || 3 * distance <= length ? distance : FAR;
+}
+
+const char *nearest_word(const char *words, const char *typed, size_t length)
+{
+	const char *best = NULL;
+	for (size_t least = FAR; *words;) {
+		size_t size = strcspn(words, "|"), slip = slip_size(words, size, typed, length);
+		if (slip < least) {
+			least = slip;
+			best = words;
+		}
+		words += size + (words[size] == '|');
+	}
+	return best;
+}
+
 static bool read_number(const struct option_spec *spec, const char *value, size_t length,
 			uint32_t *result)
 {
@@ -135,7 +205,7 @@ static bool read_choice(const char *words, const char *value, size_t length, uin
 {
 	for (uint32_t index = 0; *words; index++) {
 		size_t word = strcspn(words, "|");
-		if (word == length && memcmp(words, value, length) == 0) {
+		if (word == length && same_word(words, value, length)) {
 			*result = index;
 			return true;
 		}
@@ -144,10 +214,10 @@ static bool read_choice(const char *words, const char *value, size_t length, uin
 	return false;
 }
 
-/* An empty value is the empty set. */
+/* Adds to the set. An empty value empties it. */
 static bool read_set(const char *words, const char *value, size_t length, uint32_t *result)
 {
-	uint32_t set = 0, index;
+	uint32_t set = length > 0 ? *result : 0, index;
 	for (size_t at = 0, end; at < length; at = end + 1) {
 		for (end = at; end < length && value[end] != ','; end++)
 			continue;
@@ -191,14 +261,18 @@ static bool store(struct options *options, const struct option_spec *spec, const
 	if (spec->type == OPTION_NUMBER)
 		return read_number(spec, value, length, field);
 	return read_choice(spec->values, value, length, field) ||
-	       (spec->type == OPTION_SWITCH && read_choice("false|true", value, length, field));
+	       (spec->type == OPTION_SWITCH && (read_choice("false|true", value, length, field) ||
+						read_choice("no|yes", value, length, field) ||
+						read_choice("off|on", value, length, field)));
 }
 
 bool option_set(struct options *options, const struct option_spec *spec, const char *value,
 		size_t length, option_complaint *complain, void *context)
 {
-	if (store(options, spec, value, length))
+	if (store(options, spec, value, length)) {
+		options->given |= 1U << (spec - option_specs);
 		return true;
+	}
 	struct message message = NEW_MESSAGE(OPTION_MESSAGE_SIZE);
 	char digits[11];
 	say(&message, "bad value ");
@@ -222,39 +296,96 @@ bool option_set(struct options *options, const struct option_spec *spec, const c
 	return false;
 }
 
-/* Reads a value and leaves *cursor at the colon or end after it. A value that is too long gets
+static const struct option_spec *find_spec(const char *key, size_t length)
+{
+	for (const struct option_spec *s = option_specs; s < option_specs + option_spec_count; s++)
+		if (strlen(s->key) == length && same_word(s->key, key, length))
+			return s;
+	return NULL;
+}
+
+static void say_nearest_key(struct message *message, const char *typed, size_t length)
+{
+	const char *best = NULL;
+	size_t least = FAR;
+	for (const struct option_spec *s = option_specs; s < option_specs + option_spec_count;
+	     s++) {
+		size_t slip = slip_size(s->key, strlen(s->key), typed, length);
+		if (slip < least) {
+			least = slip;
+			best = s->key;
+		}
+	}
+	if (best) {
+		say(message, "; did you mean ");
+		say_quoted(message, best, strlen(best));
+		say(message, "?");
+	}
+}
+
+static bool is_wrong_separator(char c)
+{
+	return c == ',' || c == ';' || is_blank(c);
+}
+
+/* Whether "KEY=" starts here, for one of our keys, after any blanks and dashes. */
+static bool starts_entry(const char *text)
+{
+	text = skip_blanks(text);
+	text += strspn(text, "-");
+	size_t length = strcspn(text, "=:");
+	return text[length] == '=' && find_spec(text, without_trailing_blanks(text, length));
+}
+
+/* The length of a value that is not in quotes. It runs to the colon. But a comma, semicolon or
+ * blank before another KEY= can only be meant as a colon, and a path must not swallow that entry.
+ */
+static size_t bare_length(const char *value)
+{
+	size_t length = 0;
+	while (value[length] && value[length] != ':' &&
+	       !(is_wrong_separator(value[length]) && starts_entry(value + length + 1)))
+		length++;
+	return length;
+}
+
+const char *options_entry_within(const char *value)
+{
+	for (; *value; value++)
+		if ((*value == ':' || is_wrong_separator(*value)) && starts_entry(value + 1))
+			return skip_blanks(value + 1);
+	return NULL;
+}
+
+/* Reads a value and leaves *cursor at the separator or end after it. A value that is too long gets
  * the length PATH_MAX, which no option accepts. False if a quote is not closed at its end. */
 static bool read_value(const char **cursor, char value[PATH_MAX], size_t *length)
 {
 	const char *at = skip_blanks(*cursor);
-	bool quoted = *at == '"' || *at == '\'';
-	const char *end = quoted ? at++ : ":";
-	for (*length = 0; *at && (*at != *end || (quoted && at[1] == *end)); at++) {
-		at += *at == *end;
+	char quote = *at;
+	if (quote != '"' && quote != '\'') {
+		*cursor = at + bare_length(at);
+		*length = without_trailing_blanks(at, (size_t)(*cursor - at));
+		*length = *length < PATH_MAX ? *length : PATH_MAX;
+		memcpy(value, at, *length);
+		return true;
+	}
+	for (*length = 0, at++; *at && (*at != quote || at[1] == quote); at++) {
+		at += *at == quote;
 		if (*length < PATH_MAX)
 			value[(*length)++] = *at;
 	}
-	if (!quoted && *length < PATH_MAX)
-		*length = without_trailing_blanks(value, *length);
-	bool closed = !quoted || *at;
-	if (quoted && closed)
-		at = skip_blanks(at + 1);
-	*cursor = at + strcspn(at, ":");
-	return closed && *cursor == at;
-}
-
-static const struct option_spec *find_spec(const char *key, size_t length)
-{
-	for (const struct option_spec *s = option_specs; s < option_specs + option_spec_count; s++)
-		if (strlen(s->key) == length && memcmp(s->key, key, length) == 0)
-			return s;
-	return NULL;
+	bool closed = *at;
+	at += closed;
+	size_t rest = bare_length(at);
+	*cursor = at + rest;
+	return closed && without_trailing_blanks(at, rest) == 0;
 }
 
 static bool parse_entry(struct options *options, const char **cursor, option_complaint *complain,
 			void *context)
 {
-	const char *key = *cursor;
+	const char *key = *cursor += strspn(*cursor, "-");
 	*cursor += strcspn(key, "=:");
 	size_t key_length = without_trailing_blanks(key, (size_t)(*cursor - key));
 	const struct option_spec *spec = find_spec(key, key_length);
@@ -272,6 +403,8 @@ static bool parse_entry(struct options *options, const char **cursor, option_com
 	struct message message = NEW_MESSAGE(OPTION_MESSAGE_SIZE);
 	say(&message, spec ? fault : "unknown option ");
 	say_quoted(&message, key, key_length);
+	if (!spec)
+		say_nearest_key(&message, key, key_length);
 	complain(message.text, context);
 	return false;
 }
@@ -281,7 +414,7 @@ bool options_parse(struct options *options, const char *text, option_complaint *
 {
 	bool good = true;
 	while (*(text = skip_blanks(text)))
-		if (*text == ':')
+		if (*text == ':' || is_wrong_separator(*text))
 			text++;
 		else if (!parse_entry(options, &text, complain, context))
 			good = false;

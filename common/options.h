@@ -39,6 +39,7 @@ struct options {
 	char log[PATH_MAX]; /* paths are empty when unset */
 	char text[PATH_MAX];
 	char suppressions[PATH_MAX]; /* a list of paths */
+	uint32_t given;              /* a bit for each of option_specs that has been set */
 };
 
 enum option_type {
@@ -73,9 +74,13 @@ bool option_set(struct options *options, const struct option_spec *spec, const c
 		size_t length, option_complaint *complain, void *context);
 
 /* Applies "key=value:key=value". A value in single or double quotes may hold colons; the quote
- * itself is written twice. Good entries apply even when others are bad. True if all were good. */
+ * itself is written twice. A comma, semicolon or blank before a known key also separates. Good
+ * entries apply even when others are bad. True if all were good. */
 bool options_parse(struct options *options, const char *text, option_complaint *complain,
 		   void *context);
+
+/* Where another "key=" starts in the value of a flag, after a separator, or NULL. */
+const char *options_entry_within(const char *value);
 
 /* Writes the text that options_parse turns into the same options. */
 enum { OPTIONS_TEXT_SIZE = 7 * PATH_MAX };
@@ -84,6 +89,9 @@ void options_write(const struct options *options, char text[OPTIONS_TEXT_SIZE]);
 /* Puts `directory` before each relative path, so that a chdir does not change its meaning. An
  * option that would become too long is left as it is, and the result is false. */
 bool options_anchor_paths(struct options *options, const char *directory);
+
+/* The word, in a list with '|' between words, that `typed` is most likely a slip for, or NULL. */
+const char *nearest_word(const char *words, const char *typed, size_t length);
 
 /* Copies the next path of a list and advances *list. False when there are no more. */
 bool path_list_next(const char **list, char path[PATH_MAX]);

@@ -1,4 +1,5 @@
 # bash completion for lockloop(1). Flags and their choices are read from --help.
+# The build fills in the kinds from common/kinds.h.
 # shellcheck shell=bash
 
 _lockloop_offer() {
@@ -20,11 +21,8 @@ _lockloop_value() {
 	local value=${help#*"$1"[=\[]}
 	value=${value%%[]$' \n']*}
 	case $1 in
-	--kind)
-		_lockloop_offer_list 'deadlock recursive-lock order-inversion lock-loop
-			fork-while-locked bad-unlock bad-destroy use-after-destroy exit-while-locked
-			sleep-while-locked signal-unsafe cond-misuse thread-list'
-		;;
+	--kind) _lockloop_offer_list '%KINDS%' ;;
+	--ignore) _lockloop_offer_list "${value//|/ }" ;;
 	--severity) _lockloop_offer_list 'error warning note' ;;
 	--format) _lockloop_offer -W 'text json sarif junit dot html' ;;
 	-o) _lockloop_offer_paths -f ;;
@@ -32,7 +30,7 @@ _lockloop_value() {
 		case ${value#=} in
 		*'|'*) _lockloop_offer -W "${value//[=|]/ }" ;;
 		DIR) _lockloop_offer_paths -d ;;
-		N) ;;
+		N | SECONDS | ID) ;;
 		*) _lockloop_offer_paths -f ;;
 		esac
 		;;

@@ -1,6 +1,8 @@
+/* The lockloop command: hands its arguments to a subcommand. */
 #include "config.h"
 #include "report/base/memory.h"
 #include "report/base/message.h"
+#include "report/base/words.h"
 #include "report/cli/commands.h"
 #include "report/cli/inspect.h"
 
@@ -40,6 +42,18 @@ static void hold_standard_descriptors(void)
 			open("/", O_PATH | O_CLOEXEC);
 }
 
+static void complain_of_command(const char *word)
+{
+	const char *hint = word_suggestion("run|report|inspect", "", word);
+	if (*word == '-')
+		hint = "; flags go after run, report or inspect";
+	else if (!word[strspn(word, "0123456789")])
+		hint = "; to explain a hung process, use lockloop inspect PID";
+	else if (!*hint || strchr(word, '/'))
+		hint = "; to watch a program, use lockloop run -- COMMAND, or see lockloop --help";
+	complain("unknown command '%s'%s", word, hint);
+}
+
 int main(int argc, char **argv)
 {
 	hold_standard_descriptors();
@@ -59,9 +73,7 @@ int main(int argc, char **argv)
 	} else if (strcmp(argv[1], "--version") == 0) {
 		puts(PACKAGE_STRING);
 	} else {
-		complain("unknown command '%s': expected run, report or inspect; see lockloop "
-			 "--help",
-			 argv[1]);
+		complain_of_command(argv[1]);
 		return EXIT_TROUBLE;
 	}
 	return 0;

@@ -1,7 +1,7 @@
 #include "report/base/fields.h"
 
 #include "report/base/memory.h"
-#include "report/format/escape.h"
+#include "report/base/unicode.h"
 
 #include <ctype.h>
 #include <limits.h>

@@ -41,6 +41,13 @@ bool write_all(int fd, const char *bytes, size_t size)
 	return true;
 }
 
+bool is_same_file(const char *path, const char *other)
+{
+	struct stat a, b;
+	return stat(path, &a) == 0 && stat(other, &b) == 0 && S_ISREG(a.st_mode) &&
+	       a.st_dev == b.st_dev && a.st_ino == b.st_ino;
+}
+
 const char *base_name(const char *path)
 {
 	const char *slash = strrchr(path, '/');

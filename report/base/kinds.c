@@ -2,13 +2,13 @@
 
 #include <string.h>
 
-int word_index(const char *words, const char *word)
+#define KIND_ENTRY(identifier, ...) {__VA_ARGS__},
+const struct kind known_kinds[KIND_COUNT] = {KINDS(KIND_ENTRY)};
+
+const struct kind *kind_named(const char *name)
 {
-	for (int index = 0; *words; index++) {
-		size_t length = strcspn(words, "|");
-		if (strncasecmp(words, word, length) == 0 && !word[length])
-			return index;
-		words += length + (words[length] == '|');
-	}
-	return -1;
+	for (size_t i = 0; i < KIND_COUNT; i++)
+		if (strcmp(known_kinds[i].name, name) == 0)
+			return &known_kinds[i];
+	return NULL;
 }

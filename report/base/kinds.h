@@ -1,11 +1,21 @@
-/* The kinds of finding, for checking what users type. A log may hold others. */
+/* The table of common/kinds.h, for looking kinds up by name. A log may hold other kinds. */
 #pragma once
 
-#define KIND_NAMES                                                                          \
-	"deadlock|recursive-lock|order-inversion|lock-loop|fork-while-locked|bad-unlock|"   \
-	"bad-destroy|use-after-destroy|exit-while-locked|sleep-while-locked|signal-unsafe|" \
-	"cond-misuse|thread-list"
-#define SEVERITY_NAMES "error|warning|note"
+#include "common/kinds.h"
+#include "report/base/words.h"
 
-/* The place of `word` among the words between '|', ignoring case, or -1. */
-int word_index(const char *words, const char *word);
+struct kind {
+	const char *name;
+	enum severity usual_severity;
+	const char *brief, *meaning, *remedy;
+};
+
+extern const struct kind known_kinds[KIND_COUNT];
+
+/* NULL for a kind from a later release. */
+const struct kind *kind_named(const char *name);
+
+/* The names, with '|' between them. */
+#define KIND_BAR_AND_NAME(identifier, name, ...) "|" name
+#define KIND_NAMES (&KINDS(KIND_BAR_AND_NAME)[1])
+#define SEVERITY_NAMES "error|warning|note"

@@ -1,6 +1,6 @@
 #include "report/base/message.h"
 
-#include "report/format/format.h"
+#include "report/base/unicode.h"
 
 #include <stdarg.h>
 #include <stdlib.h>
@@ -17,7 +17,7 @@ bool complain(const char *format, ...)
 
 	show_progress(NULL);
 	fputs("lockloop: ", stderr);
-	text_write_escaped(stderr, text);
+	write_visible(stderr, text);
 	fputc('\n', stderr);
 	fflush(stderr);
 	return false;
@@ -29,7 +29,7 @@ void show_progress(const char *text)
 	if (shown || text)
 		fputs("\r\033[K", stderr);
 	if (text)
-		text_write_escaped(stderr, text);
+		write_visible(stderr, text);
 	fflush(stderr);
 	shown = text != NULL;
 }

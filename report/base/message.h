@@ -1,3 +1,4 @@
+/* What the command tells its user on stderr. */
 #pragma once
 
 #include <stdbool.h>

@@ -5,13 +5,11 @@
 #include "report/base/kinds.h"
 #include "report/base/memory.h"
 #include "report/base/message.h"
-#include "report/log/reader.h"
+#include "report/cli/command_line.h"
 #include "report/suppress/generate.h"
 
-#include <getopt.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 
 enum code {
 	HELP = 'h',
@@ -33,43 +31,56 @@ enum code {
 	FIRST_OPTION, /* then one for each of option_specs */
 };
 
-struct flag {
-	char name[32];
-	int code;
-	int argument;
+/* A flag, with what its help says and the subcommands that take it. */
+struct entry {
+	struct flag flag;
 	unsigned subcommands;
 	const char *value, *help;
 };
 
-enum { BOTH = FOR_RUN | FOR_REPORT, RUNNERS = FOR_RUN | FOR_CONFIRM, ALL = BOTH | FOR_CONFIRM };
+enum { JUDGES = FOR_RUN | FOR_REPORT, RUNNERS = FOR_RUN | FOR_CONFIRM, ALL = JUDGES | FOR_CONFIRM };
 enum { FLAGS_MOST = 64, HELP_COLUMN = 28 };
 
-static const struct flag own_flags[] = {
-	{"id", ID, required_argument, FOR_CONFIRM, "ID", "try only this finding; may be repeated"},
-	{"tries", TRIES, required_argument, FOR_CONFIRM, "N",
+#define FLAG(name, code, takes)                \
+	{                                      \
+		name, code, takes, false, NULL \
+	}
+#define LATER_FLAG(name, code, takes)         \
+	{                                     \
+		name, code, takes, true, NULL \
+	}
+
+static const struct entry own_flags[] = {
+	{LATER_FLAG("id", ID, VALUE_REQUIRED), FOR_CONFIRM, "ID",
+	 "try only this finding; may be repeated"},
+	{LATER_FLAG("tries", TRIES, VALUE_REQUIRED), FOR_CONFIRM, "N",
 	 "run COMMAND at most N times for each finding"},
-	{"timeout", TIMEOUT, required_argument, RUNNERS, "SECONDS",
-	 "end COMMAND if it is still running then"},
-	{"strict", STRICT, no_argument, BOTH, NULL, "also fail when something was not checked"},
-	{"format", FORMAT, required_argument, ALL, FORMAT_NAMES,
+	{LATER_FLAG("timeout", TIMEOUT, VALUE_REQUIRED), RUNNERS, "SECONDS",
+	 "if COMMAND is still running then, explain why and end it"},
+	{LATER_FLAG("strict", STRICT, VALUE_NONE), JUDGES, NULL,
+	 "also fail when something was not checked"},
+	{FLAG("output", OUTPUT, VALUE_REQUIRED), ALL, "FILE", "write the whole report to FILE"},
+	{FLAG("format", FORMAT, VALUE_REQUIRED), ALL, FORMAT_NAMES,
 	 "the report's format; by default, as -o's file name ends"},
-	{"output", OUTPUT, required_argument, ALL, "FILE", "write the whole report to FILE"},
-	{"kind", KIND, required_argument, FOR_REPORT, "KIND,...", "show only these kinds"},
-	{"severity", SEVERITY, required_argument, FOR_REPORT, "SEVERITY,...",
+	{FLAG("kind", KIND, VALUE_REQUIRED), FOR_REPORT, "KIND,...", "show only these kinds"},
+	{FLAG("severity", SEVERITY, VALUE_REQUIRED), FOR_REPORT, "SEVERITY,...",
 	 "show only these of error, warning and note"},
-	{"baseline", BASELINE, required_argument, BOTH, "LOG",
+	{FLAG("baseline", BASELINE, VALUE_REQUIRED), JUDGES, "LOG",
 	 "fail only on findings that are not in LOG"},
-	{"show-known", SHOW_KNOWN, no_argument, BOTH, NULL,
+	{LATER_FLAG("show-known", SHOW_KNOWN, VALUE_NONE), JUDGES, NULL,
 	 "show the baseline's findings in full, not in a line each"},
-	{"all-instances", ALL_INSTANCES, no_argument, BOTH, NULL,
+	{LATER_FLAG("all-instances", ALL_INSTANCES, VALUE_NONE), JUDGES, NULL,
 	 "show every instance of a bug, not only the clearest"},
-	{"gen-suppressions", GENERATE, optional_argument, BOTH, "FILE",
+	{FLAG("gen-suppressions", GENERATE, VALUE_OPTIONAL), JUDGES, "FILE",
 	 "write rules that suppress the findings"},
-	{"debug-dir", DEBUG_DIR, required_argument, ALL, "DIR", "also look for debug files in DIR"},
-	{"sysroot", SYSROOT, required_argument, ALL, "DIR", "look for binaries under DIR"},
-	{"help", HELP, no_argument, ALL, NULL, "print this help"},
-	{"version", SHOW_VERSION, no_argument, ALL, NULL, "print the version"},
+	{FLAG("debug-dir", DEBUG_DIR, VALUE_REQUIRED), ALL, "DIR",
+	 "also look for debug files in DIR"},
+	{FLAG("sysroot", SYSROOT, VALUE_REQUIRED), ALL, "DIR", "look for binaries under DIR"},
+	{FLAG("help", HELP, VALUE_NONE), ALL, NULL, "print this help"},
+	{FLAG("version", SHOW_VERSION, VALUE_NONE), ALL, NULL, "print the version"},
 };
+
+enum { OWN_FLAG_COUNT = sizeof own_flags / sizeof *own_flags };
 
 static const char run_usage[] =
 	"Usage: lockloop run [FLAG...] [--] COMMAND [ARGUMENT...]\n"
@@ -85,69 +96,105 @@ static const char confirm_usage[] =
 	"Run COMMAND again, and try to make the order inversions in LOG deadlock.\n"
 	"Exits 66 if one did, 0 if none did, and 2 on bad usage or input.\n";
 
-static struct flag flag_for_option(size_t index)
+/* The subcommands' own flags come first, then one for each option. */
+static struct entry entry_at(size_t index)
 {
+	if (index < OWN_FLAG_COUNT)
+		return own_flags[index];
+	index -= OWN_FLAG_COUNT;
 	const struct option_spec *spec = &option_specs[index];
-	bool judges = strstr(spec->key, "suppressions") || !strcmp(spec->key, "exitcode");
-	struct flag flag = {.code = FIRST_OPTION + (int)index,
-			    .argument = spec->type == OPTION_SWITCH ? optional_argument
-								    : required_argument,
-			    .subcommands = judges ? ALL : RUNNERS,
-			    .value = spec->values,
-			    .help = spec->help};
-	snprintf(flag.name, sizeof flag.name, "%s", spec->key);
-	/* A switch that starts on is listed by the flag that turns it off. */
-	if (spec->type == OPTION_SWITCH && spec->initial) {
-		snprintf(flag.name, sizeof flag.name, "no-%s", spec->key);
-		flag.argument = no_argument;
-		flag.value = NULL;
-	}
-	for (char *at = flag.name; (at = strchr(at, '_'));)
-		*at = '-';
-	return flag;
+	bool judges = word_index("suppressions|default_suppressions|exitcode", spec->key) >= 0;
+	return (struct entry){
+		.flag = {.name = spec->key,
+			 .code = FIRST_OPTION + (int)index,
+			 .takes = spec->type == OPTION_SWITCH ? VALUE_SWITCH : VALUE_REQUIRED,
+			 .yields =
+				 word_index("default_suppressions|orders|ignore", spec->key) >= 0},
+		.subcommands = judges ? ALL : RUNNERS,
+		.value = spec->values,
+		.help = spec->help,
+	};
 }
 
-/* Fills a zeroed table. A zero entry ends it. */
+/* Fills a zeroed table. */
 static void list_flags(struct flag table[FLAGS_MOST], enum subcommand subcommand)
 {
-	for (size_t i = 0; i < option_spec_count + sizeof own_flags / sizeof *own_flags; i++) {
-		struct flag flag = i < option_spec_count ? flag_for_option(i)
-							 : own_flags[i - option_spec_count];
-		if (flag.subcommands & subcommand)
-			*table++ = flag;
+	for (size_t i = 0; i < OWN_FLAG_COUNT + option_spec_count; i++) {
+		struct entry entry = entry_at(i);
+		table[i] = entry.flag;
+		if (entry.subcommands & subcommand)
+			continue;
+		if (entry.subcommands & FOR_RUN)
+			table[i].owner = "run";
+		else
+			table[i].owner = entry.subcommands & FOR_REPORT ? "report" : "confirm";
 	}
 }
 
-static void print_flag(const struct flag *flag)
+static void print_entry(const struct entry *entry)
 {
-	int width = flag->code <= UCHAR_MAX ? printf("  -%c, --%s", flag->code, flag->name)
-					    : printf("  --%s", flag->name);
-	if (flag->value)
-		width += printf(flag->argument == optional_argument ? "[=%s]" : "=%s", flag->value);
+	const struct flag *flag = &entry->flag;
+	const struct option_spec *spec =
+		flag->code >= FIRST_OPTION ? &option_specs[flag->code - FIRST_OPTION] : NULL;
+	/* A switch that starts on is listed by the flag that turns it off. */
+	bool negated = spec && spec->type == OPTION_SWITCH && spec->initial;
+	int width = flag->code <= UCHAR_MAX ? printf("  -%c, ", flag->code) : printf("  ");
+	width += printf("--%s%s", negated ? "no-" : "", flag_spelling(flag->name) + 2);
+	if (entry->value && !negated)
+		width += printf(flag->takes == VALUE_REQUIRED ? "=%s" : "[=%s]", entry->value);
 	if (width >= HELP_COLUMN - 1) {
 		putchar('\n');
 		width = 0;
 	}
-	printf("%*s%s", HELP_COLUMN - width, "", flag->help);
-	if (flag->code >= FIRST_OPTION &&
-	    option_specs[flag->code - FIRST_OPTION].type == OPTION_NUMBER)
-		printf(" (%u)", option_specs[flag->code - FIRST_OPTION].initial);
+	printf("%*s%s%s", HELP_COLUMN - width, "", negated ? "do not " : "", entry->help);
+	if (spec && spec->type == OPTION_NUMBER)
+		printf(" (%u)", spec->initial);
 	putchar('\n');
 }
 
-static void print_help(const struct flag *table, enum subcommand subcommand, const char *name)
+static void print_help(enum subcommand subcommand, const char *name)
 {
-	puts(subcommand == FOR_RUN      ? run_usage
-	     : subcommand == FOR_REPORT ? report_usage
-					: confirm_usage);
-	for (; table->code; table++)
-		print_flag(table);
+	static const char *const usages[] = {
+		[FOR_RUN] = run_usage, [FOR_REPORT] = report_usage, [FOR_CONFIRM] = confirm_usage};
+	puts(usages[subcommand]);
+	for (size_t i = 0; i < OWN_FLAG_COUNT + option_spec_count; i++) {
+		struct entry entry = entry_at(i);
+		if (entry.subcommands & subcommand)
+			print_entry(&entry);
+	}
 	printf("\nFlags apply on top of LOCKLOOP_OPTIONS. See lockloop-%s(1).\n", name);
 }
 
-static void pass_complaint(const char *message, void *prefix)
+static void complain_of_variable(const char *message, void *context)
 {
-	complain("%s%s", (const char *)prefix, message);
+	(void)context;
+	complain("LOCKLOOP_OPTIONS: %s", message);
+}
+
+/* The message is about "option KEY", but the user typed a flag. */
+static void complain_of_flag(const char *message, void *spec)
+{
+	const char *key = ((const struct option_spec *)spec)->key;
+	char *option = formatted("option %s:", key);
+	const char *found = strstr(message, option);
+	if (found)
+		complain("%.*s%s:%s", (int)(found - message), message, flag_spelling(key),
+			 found + strlen(option));
+	else
+		complain("%s", message);
+	free(option);
+}
+
+static bool set_option(struct flags *flags, const struct option_spec *spec, const char *value)
+{
+	const char *other = options_entry_within(value);
+	if (other)
+		return complain("the value of %s holds another option, '%s'; give each as a flag "
+				"of its own",
+				flag_spelling(spec->key), other);
+	flags->inherited_options &= ~(1U << (spec - option_specs));
+	return option_set(&flags->options, spec, value, strlen(value), complain_of_flag,
+			  (void *)spec);
 }
 
 static bool choose_words(unsigned *chosen, const char *what, const char *words, const char *list)
@@ -159,7 +206,8 @@ static bool choose_words(unsigned *chosen, const char *what, const char *words, 
 		if (index >= 0)
 			*chosen |= 1U << index;
 		else
-			good = complain("unknown %s '%s': expected %s", what, word, words);
+			good = complain("unknown %s '%s': expected %s%s", what, word, words,
+					word_suggestion(words, "", word));
 	}
 	free(copy);
 	return good;
@@ -172,14 +220,19 @@ static bool append(const char ***list, size_t *count, const char *item)
 	return true;
 }
 
-static bool read_timeout(const char *value, uint64_t *milliseconds)
+/* Seconds, or the units of timeout(1). */
+static bool read_duration(const char *flag, const char *value, uint64_t *milliseconds)
 {
+	static const double units[] = {1, 1e3, 60e3, 3600e3};
 	char *end;
-	double seconds = strtod(value, &end);
-	if (end == value || (*end && strcmp(end, "s") != 0) || !(seconds >= 0 && seconds <= 1e9))
-		return complain("bad value '%s' for --timeout: expected a number of seconds",
-				value);
-	*milliseconds = seconds > 0 && seconds < 0.001 ? 1 : (uint64_t)(seconds * 1000 + 0.5);
+	double number = strtod(value, &end);
+	int unit = word_index("ms|s|m|h", *end ? end : "s");
+	if (end == value || unit < 0 || !(number >= 0 && number <= 1e9))
+		return complain("bad value '%s' for %s: expected a number of seconds, or one that "
+				"ends in ms, m or h",
+				value, flag);
+	number *= units[unit];
+	*milliseconds = number > 0 && number < 1 ? 1 : (uint64_t)number;
 	return true;
 }
 
@@ -216,7 +269,7 @@ static bool apply(struct flags *flags, int code, const char *value)
 	case STRICT:
 		return flags->strict = true;
 	case TIMEOUT:
-		return read_timeout(value, &flags->timeout_ms);
+		return read_duration("--timeout", value, &flags->timeout_ms);
 	case ID:
 		return append(&flags->ids, &flags->id_count, value);
 	case TRIES:
@@ -234,59 +287,62 @@ static bool apply(struct flags *flags, int code, const char *value)
 	case SYSROOT:
 		return is_folder("--sysroot", flags->search.sysroot = value);
 	default:
-		return option_set(&flags->options, &option_specs[code - FIRST_OPTION], value,
-				  strlen(value), pass_complaint, "");
+		return set_option(flags, &option_specs[code - FIRST_OPTION], value);
 	}
 }
 
-static bool complain_of_flag(int code, char **argv)
+static bool read_environment(struct flags *flags)
 {
-	char letter[] = {'-', (char)optopt, '\0'};
-	bool is_letter = optopt > 0 && optopt <= UCHAR_MAX && optopt != HELP && optopt != OUTPUT;
-	return complain(code == ':' ? "%s needs a value; see lockloop %s --help"
-				    : "unknown flag '%s'; see lockloop %s --help",
-			is_letter ? letter : argv[optind - 1], argv[0]);
+	const char *inherited = getenv("LOCKLOOP_OPTIONS");
+	options_set_defaults(&flags->options);
+	flags->options.on_deadlock = ON_DEADLOCK_EXIT;
+	bool good =
+		!inherited || options_parse(&flags->options, inherited, complain_of_variable, NULL);
+	flags->inherited_options = flags->options.given;
+	return good;
+}
+
+static bool take_operands(struct flags *flags, char **argv)
+{
+	flags->operands = argv + 1;
+	if (flags->subcommand == FOR_CONFIRM && *flags->operands)
+		flags->log = *flags->operands++;
+	if (!*flags->operands)
+		return complain("no %s given; see lockloop %s --help",
+				flags->subcommand == FOR_RUN || flags->log ? "command" : "log",
+				argv[0]);
+
+	const char *ending = strrchr(*flags->operands, '.');
+	if (flags->output.format == &suppressions_format && ending && strcmp(ending, ".supp") == 0)
+		return complain(
+			"--gen-suppressions takes its file after '='; write --gen-suppressions=%s",
+			*flags->operands);
+	return true;
 }
 
 bool flags_read(struct flags *flags, enum subcommand subcommand, int argc, char **argv, int *status)
 {
+	(void)argc;
 	struct flag table[FLAGS_MOST] = {0};
-	struct option longs[FLAGS_MOST] = {0};
-	list_flags(table, subcommand);
-	for (size_t i = 0; table[i].code; i++)
-		longs[i] = (struct option){table[i].name, table[i].argument, NULL, table[i].code};
-
-	const char *inherited = getenv("LOCKLOOP_OPTIONS");
-	options_set_defaults(&flags->options);
-	flags->options.on_deadlock = ON_DEADLOCK_EXIT;
-	bool good = !inherited ||
-		    options_parse(&flags->options, inherited, pass_complaint, "LOCKLOOP_OPTIONS: ");
-
-	/* The plus stops at COMMAND, whose flags are its own. */
-	const char *letters = subcommand == FOR_REPORT ? ":ho:" : "+:ho:";
-	for (int code; (code = getopt_long(argc, argv, letters, longs, NULL)) != -1;) {
+	list_flags(table, flags->subcommand = subcommand);
+	struct command_line line = {
+		.argv = argv,
+		.flags = table,
+		.operands_before_command =
+			subcommand == FOR_REPORT ? SIZE_MAX : subcommand == FOR_CONFIRM,
+	};
+	bool good = read_environment(flags);
+	const char *value;
+	for (int code; (code = command_line_next(&line, &value)) != FLAGS_END;) {
 		if (code == HELP || code == SHOW_VERSION) {
-			code == HELP ? print_help(table, subcommand, argv[0])
-				     : (void)puts(PACKAGE_STRING);
+			code == HELP ? print_help(subcommand, argv[0]) : (void)puts(PACKAGE_STRING);
 			*status = 0;
 			return false;
 		}
-		const char *bare =
-			code == GENERATE                                                    ? ""
-			: code >= FIRST_OPTION && option_specs[code - FIRST_OPTION].initial ? "0"
-											    : "1";
-		good &= code == '?' || code == ':' ? complain_of_flag(code, argv)
-						   : apply(flags, code, optarg ? optarg : bare);
+		good &= code != FLAG_BAD && apply(flags, code, value);
 	}
-	if (subcommand == FOR_CONFIRM && optind < argc) {
-		flags->log = argv[optind++];
-		optind += optind < argc && strcmp(argv[optind], "--") == 0;
-	}
-	flags->operands = argv + optind;
 	*status = EXIT_TROUBLE;
-	return good && (optind < argc ||
-			complain("no %s given; see lockloop %s --help",
-				 subcommand == FOR_RUN || flags->log ? "command" : "log", argv[0]));
+	return good && take_operands(flags, argv);
 }
 
 void flags_free(struct flags *flags)
@@ -294,43 +350,4 @@ void flags_free(struct flags *flags)
 	free(flags->baselines);
 	free(flags->ids);
 	free(flags->search.debug_dirs);
-}
-
-bool flags_check_outputs(const struct flags *flags)
-{
-	bool good = output_check(&flags->output) && output_check(&flags->generated);
-	const char *list = flags->options.suppressions;
-	for (char path[PATH_MAX]; good && path_list_next(&list, path);)
-		good = flags_spare_input(flags, path);
-	return good;
-}
-
-bool flags_load_suppressions(const struct flags *flags, struct suppressions *set)
-{
-	return suppressions_load_or_complain(set, flags->options.suppressions);
-}
-
-static void add_record(json_t *record, void *results)
-{
-	results_add(results, record, 0);
-}
-
-bool flags_read_log(const struct flags *flags, const char *path, struct results *results)
-{
-	results_next_log(results);
-	return flags_spare_input(flags, path) && log_read(path, add_record, results);
-}
-
-bool flags_load_baseline(struct flags *flags, struct symbolizer *symbolizer)
-{
-	bool good = true;
-	flags->selection.baseline = results_new(symbolizer, NULL);
-	for (size_t i = 0; good && i < flags->baseline_count; i++)
-		good = flags_read_log(flags, flags->baselines[i], flags->selection.baseline);
-	return good;
-}
-
-bool flags_spare_input(const struct flags *flags, const char *input)
-{
-	return output_spares(&flags->output, input) && output_spares(&flags->generated, input);
 }

@@ -8,7 +8,9 @@
 enum subcommand { FOR_RUN = 1, FOR_REPORT = 2, FOR_CONFIRM = 4 };
 
 struct flags {
-	struct options options; /* the defaults, then LOCKLOOP_OPTIONS, then the flags */
+	enum subcommand subcommand;
+	uint32_t inherited_options; /* a bit for each option that only LOCKLOOP_OPTIONS has set */
+	struct options options;     /* the defaults, then LOCKLOOP_OPTIONS, then the flags */
 	struct output output;
 	struct output generated; /* --gen-suppressions=FILE; no path if not asked for */
 	struct search_paths search;
@@ -30,6 +32,10 @@ struct flags {
 bool flags_read(struct flags *flags, enum subcommand subcommand, int argc, char **argv,
 		int *status);
 void flags_free(struct flags *flags);
+
+/* Makes a record's advice name flags, as in --loop-ms, in place of options, as in loop_ms. An
+ * option that the user has set in LOCKLOOP_OPTIONS keeps its name. */
+void flags_reword(const struct flags *flags, json_t *record);
 
 /* These say what is wrong on stderr, and then return false. */
 

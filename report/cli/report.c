@@ -2,12 +2,15 @@
 #include "report/cli/commands.h"
 
 #include "report/base/memory.h"
+#include "report/base/notices.h"
 #include "report/cli/flags.h"
 
 static int write_report(const struct flags *flags, struct results *results)
 {
 	json_t *document = results_selected(results, &flags->selection);
-	int status = document_fails(document) ? (int)flags->options.exitcode : 0;
+	bool fails =
+		document_fails(document) || (flags->strict && document_has_unchecked(document));
+	int status = fails ? (int)flags->options.exitcode : 0;
 	if (!output_write(&flags->output, document) ||
 	    (flags->generated.path && !output_write(&flags->generated, document)))
 		status = EXIT_TROUBLE;

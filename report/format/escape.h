@@ -2,16 +2,12 @@
  * display, and leaves printable UTF-8. A format then only has its own syntax to quote. */
 #pragma once
 
+#include "report/base/unicode.h"
 #include "report/format/pool.h"
 
 #include <stdio.h>
 
-/* The length of the valid UTF-8 sequence at `text`, or 0. */
-size_t utf8_length(const char *text);
-
-/* Controls and bad bytes become \n, \x1b or \u202e. */
-void write_visible(FILE *out, const char *text);
-/* The same, as a string. Past `most` characters it ends in "...". */
+/* `text` as write_visible() writes it. Past `most` characters it ends in "...". */
 const char *visible(struct pool *pool, const char *text, size_t most);
 
 /* These take valid UTF-8. */

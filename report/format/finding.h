@@ -2,9 +2,8 @@
  * has been through visible(). */
 #pragma once
 
+#include "common/kinds.h"
 #include "report/format/names.h"
-
-enum severity { SEVERITY_ERROR, SEVERITY_WARNING, SEVERITY_NOTE };
 
 enum relation {
 	RELATION_NONE,

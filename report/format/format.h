@@ -10,6 +10,7 @@
 struct format_style {
 	bool color;
 	bool source_lines; /* read the files that frames name, and quote them */
+	bool show_known;   /* a finding that is in the baseline is shown whole, not in one line */
 };
 
 struct format {

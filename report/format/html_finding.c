@@ -1,7 +1,7 @@
 #include "report/format/html.h"
 
+#include "report/base/kinds.h"
 #include "report/format/fields.h"
-#include "report/format/kinds.h"
 
 /* Later findings start closed, and so do the later steps of a long one. */
 enum { OPEN_FINDINGS = 5, OPEN_STEPS = 6 };

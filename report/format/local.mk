@@ -21,8 +21,6 @@ FORMAT_FILES = \
 	report/format/html_stack.c \
 	report/format/json.c \
 	report/format/junit.c \
-	report/format/kinds.c \
-	report/format/kinds.h \
 	report/format/names.c \
 	report/format/names.h \
 	report/format/paths.c \

@@ -1,8 +1,8 @@
 /* SARIF 2.1.0, within the limits of GitHub code scanning. */
 #include "report/format/sarif.h"
 
+#include "report/base/kinds.h"
 #include "report/format/fields.h"
-#include "report/format/kinds.h"
 #include "report/format/paths.h"
 #include "report/format/summary.h"
 #include "report/format/writers.h"
@@ -47,8 +47,8 @@ static bool has_baseline(const json_t *results)
 static json_t *result_list(struct pool *pool, const json_t *results, json_t *rules)
 {
 	json_t *list = json_array(), *indexes = json_object();
-	for (size_t i = 0; i < kind_count; i++)
-		rule_index(pool, rules, indexes, &kinds[i]);
+	for (size_t i = 0; i < KIND_COUNT; i++)
+		rule_index(pool, rules, indexes, &known_kinds[i]);
 
 	const json_t *findings = json_object_get(results, "findings");
 	bool baseline = has_baseline(results);

@@ -26,6 +26,8 @@ static struct frame frame_read(struct pool *pool, const json_t *record, const js
 		.raw_module = field_text(record, "module"),
 		.line = number_field(symbol, "line"),
 		.column = number_field(symbol, "column"),
+		.record = record,
+		.symbol = symbol,
 		.inlined = flag_field(symbol, "inlined"),
 	};
 	frame.module = visible(pool, base_name(frame.raw_module), NAME_MOST);

@@ -12,6 +12,7 @@ struct frame {
 	const char *module;                /* without its folder; "" if unknown */
 	const char *raw_file, *raw_module; /* paths as recorded, not fit to show; "" if unknown */
 	size_t line, column;               /* 0 if unknown */
+	const json_t *record, *symbol;     /* what it was read from; `symbol` may be NULL */
 	bool inlined;
 	bool library; /* part of the standard library, so not where the bug is */
 };

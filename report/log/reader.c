@@ -112,9 +112,22 @@ static bool take_record(struct log_reader *reader, json_t *record)
 static size_t start_of(const char *line, size_t size)
 {
 	size_t start = size >= 3 && memcmp(line, "\xef\xbb\xbf", 3) == 0 ? 3 : 0;
-	while (start < size && (line[start] == ' ' || line[start] == '\t' || line[start] == '\r'))
+	while (start < size && (line[start] == ' ' || line[start] == '\t'))
 		start++;
 	return start;
+}
+
+/* The record at the end of a line that does not parse as a whole, or NULL. A writer that was cut
+ * off leaves half a line before the next one's record, and test runners put prefixes on lines. */
+static json_t *record_at_end(const char *line, size_t size)
+{
+	static const char opening[] = "{\"version\":";
+	const char *end = line + size, *last = NULL;
+	for (const char *at = line + 1;
+	     (at = memmem(at, (size_t)(end - at), opening, strlen(opening))); at++)
+		last = at;
+	return last && !excess_in(last, (size_t)(end - last)) ? parse(last, (size_t)(end - last))
+							      : NULL;
 }
 
 static bool take_line(struct log_reader *reader, const char *line, size_t size, bool ended)
@@ -133,7 +146,10 @@ static bool take_line(struct log_reader *reader, const char *line, size_t size, 
 		return refuse(reader, excess);
 
 	json_t *record = is_object ? parse(line + start, size - start) : NULL;
+	if (!record && (record = record_at_end(line + start, size - start)))
+		skip_line(reader, "the text before a record");
 	if (is_object && !record && !ended) {
+		reader->is_truncated = true;
 		complain("%s:%" PRIu64 ": warning: skipped a truncated last line", reader->name,
 			 reader->lines);
 		return true;
@@ -160,16 +176,34 @@ static bool take_pending(struct log_reader *reader, bool ended)
 	return take_line(reader, reader->pending, size, ended);
 }
 
+/* The first CR or LF, or NULL. Short spans keep a log with only one of the two from being searched
+ * to its end for the other at every line. */
+static const char *line_end(const char *bytes, size_t size)
+{
+	for (size_t span; size > 0; bytes += span, size -= span) {
+		span = size < 1024 ? size : 1024;
+		const char *lf = memchr(bytes, '\n', span);
+		const char *cr = memchr(bytes, '\r', lf ? (size_t)(lf - bytes) : span);
+		if (cr || lf)
+			return cr ? cr : lf;
+	}
+	return NULL;
+}
+
 bool log_reader_feed(struct log_reader *reader, const char *bytes, size_t size)
 {
 	while (size > 0) {
-		const char *newline = memchr(bytes, '\n', size);
+		bool ends_crlf = reader->is_after_cr && *bytes == '\n';
+		bytes += ends_crlf;
+		size -= ends_crlf;
+		const char *newline = line_end(bytes, size);
+		reader->is_after_cr = newline && *newline == '\r';
 		size_t length = newline ? (size_t)(newline - bytes) : size;
 		if (reader->pending_size + length > LOG_LINE_MOST) {
 			reader->lines++;
 			return refuse(reader, "the line is longer than the limit of 16 MiB");
 		}
-		if (!newline || reader->pending_size > 0)
+		if (length > 0 && (!newline || reader->pending_size > 0))
 			keep_pending(reader, bytes, length);
 		if (!newline)
 			break;
@@ -191,7 +225,11 @@ bool log_reader_finish(struct log_reader *reader)
 			 reader->skipped);
 	/* The wrong file must not pass for a clean run. */
 	if (reader->skipped > 0 && reader->records == 0)
-		return complain("%s is not a lockloop log: no line of it is a record",
+		return complain("%s is not a lockloop log: no line of it is a record; logs come "
+				"from --log, not from -o",
+				reader->name);
+	if (reader->is_truncated && reader->records == 0)
+		return complain("nothing can be read from %s: its only record is truncated",
 				reader->name);
 	return true;
 }
@@ -231,6 +269,20 @@ static bool read_to_end(struct log_reader *reader, int fd)
 	}
 }
 
+/* A lost line may have been a finding, so the report itself must say so. */
+static void report_losses(const struct log_reader *reader)
+{
+	uint64_t lost = reader->skipped + reader->is_truncated;
+	if (lost == 0)
+		return;
+	json_t *notice = notice_from(
+		"damaged-log",
+		formatted("%" PRIu64 " line%s of %s could not be read, so findings may be missing",
+			  lost, lost == 1 ? "" : "s", reader->name));
+	reader->handle(notice, reader->context);
+	json_decref(notice);
+}
+
 bool log_read(const char *path, record_handler *handle, void *context)
 {
 	bool is_stdin = strcmp(path, "-") == 0;
@@ -241,6 +293,8 @@ bool log_read(const char *path, record_handler *handle, void *context)
 		.name = is_stdin ? "standard input" : path, .handle = handle, .context = context};
 	bool good = read_to_end(&reader, fd);
 	show_progress(NULL);
+	if (good)
+		report_losses(&reader);
 	log_reader_free(&reader);
 	if (!is_stdin)
 		close(fd);

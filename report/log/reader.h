@@ -1,4 +1,5 @@
-/* Turns a stream of bytes into the records of lockloop-log(5), a line at a time. */
+/* Turns a stream of bytes into the records of lockloop-log(5), a line at a time. Lines may end
+ * in LF, CR or both. */
 #pragma once
 
 #include <jansson.h>
@@ -23,6 +24,8 @@ struct log_reader {
 	size_t pending_size, pending_room;
 	uint64_t lines, records, skipped;
 	bool saw_unknown_type;
+	bool is_after_cr;  /* so a LF that comes next ends no further line */
+	bool is_truncated; /* the last line was cut */
 };
 
 /* These say what is wrong on stderr. They return false if the log is refused, and the reader must
@@ -34,5 +37,6 @@ void log_reader_free(struct log_reader *reader);
 /* Whether a line is within the limits above. */
 bool log_line_fits(const char *line);
 
-/* Reads a whole file, or standard input for "-", with progress if stderr is a terminal. */
+/* Reads a whole file, or standard input for "-", with progress if stderr is a terminal. If
+ * lines were skipped, the last record handled is a notice that says so. */
 bool log_read(const char *path, record_handler *handle, void *context);

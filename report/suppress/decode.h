@@ -1,3 +1,4 @@
+/* Reads text in the encodings that editors save. */
 #pragma once
 
 #include <stddef.h>

@@ -1,103 +1,97 @@
+/* Decides which rule covers a finding. */
 #include "report/suppress/suppressions.h"
 
 #include "report/base/fields.h"
 #include "report/base/kinds.h"
 #include "report/base/memory.h"
+#include "report/suppress/finding_names.h"
+#include "report/suppress/terms.h"
 
 #include <stdlib.h>
 #include <string.h>
 
-/* The earliest place for each piece between stars is always the best, so nothing backtracks. */
+/* A part of one of these must not match: line 13 is not line 130, and "mutex" is not a name. */
+enum { MATCHED_WHOLE = NAME_PLACE | NAME_TYPED_LOCK };
+
 bool pattern_matches(const char *pattern, const char *text)
 {
-	bool at_start = *pattern == '^';
-	pattern += at_start;
-	const char *end = strchr(pattern, '\0'), *text_end = strchr(text, '\0');
-	bool at_end = end > pattern && end[-1] == '$';
-	end -= at_end;
-	if (!*text)
-		return false;
+	struct term term = term_from(pattern, strlen(pattern));
+	return term_matches(&term, text);
+}
 
-	for (;; at_start = false) {
-		const char *star = memchr(pattern, '*', (size_t)(end - pattern));
-		size_t length = (size_t)((star ? star : end) - pattern);
-		size_t left = (size_t)(text_end - text);
-		if (!star && at_end)
-			return (at_start ? left == length : left >= length) &&
-			       memcmp(text_end - length, pattern, length) == 0;
-		const char *found = memmem(text, left, pattern, length);
-		if (!found || (at_start && found != text))
-			return false;
-		if (!star)
+static bool matches_a_name(const struct term *term, json_t *names)
+{
+	struct term whole = *term;
+	whole.at_start = whole.at_end = true;
+	const char *name;
+	json_t *bits;
+	json_object_foreach (names, name, bits) {
+		unsigned sorts = term->sorts & (unsigned)json_integer_value(bits);
+		if (sorts && term_matches(sorts & ~(unsigned)MATCHED_WHOLE ? term : &whole, name))
 			return true;
-		text = found + length;
-		pattern = star + 1;
 	}
+	return false;
 }
 
-struct trial {
-	const char *pattern;
-	bool matched;
-};
-
-static void try_field(struct trial *trial, const json_t *object, const char *key)
+static bool covers(const struct rule *rule, const char *kind, json_t *names)
 {
-	trial->matched = trial->matched || pattern_matches(trial->pattern, field_text(object, key));
-}
-
-static void try_frame(json_t *frame, void *context)
-{
-	size_t i;
-	json_t *symbol;
-	try_field(context, frame, "module");
-	json_array_foreach (json_object_get(frame, "symbols"), i, symbol) {
-		try_field(context, symbol, "function");
-		try_field(context, symbol, "file");
-	}
-}
-
-static void try_lock(json_t *lock, void *context)
-{
-	struct trial *trial = context;
-	try_field(trial, lock, "name");
-	try_field(trial, lock, "variable");
-
-	/* ^table$ covers table+0x40. */
-	char *variable = copy_of(field_text(lock, "variable")), *offset = strstr(variable, "+0x");
-	if (offset) {
-		*offset = '\0';
-		trial->matched |= pattern_matches(trial->pattern, variable);
-	}
-	free(variable);
-}
-
-static void try_callers(struct trial *trial, const json_t *finding)
-{
-	size_t i, j;
-	json_t *step, *stack;
-	json_array_foreach (json_object_get(finding, "steps"), i, step)
-		json_array_foreach (json_object_get(step, "stacks"), j, stack)
-			try_field(trial, json_array_get(json_object_get(stack, "frames"), 0),
-				  "module");
-}
-
-static bool covers(const struct rule *rule, const json_t *finding)
-{
-	if (rule->kinds && word_index(rule->kinds, field_text(finding, "kind")) < 0)
+	if (rule->kinds && word_index(rule->kinds, kind) < 0)
 		return false;
 	/* A lone star also covers a finding with no names in it at all. */
-	struct trial trial = {rule->pattern, strcmp(rule->pattern, "*") == 0};
+	if (strcmp(rule->pattern, "*") == 0)
+		return true;
+
+	/* The pattern is first taken as plain text, for a name may itself hold " && " or "lock=".
+	 */
+	struct term term = term_from(rule->pattern, strlen(rule->pattern));
+	term.sorts = rule->callers_only ? NAME_CALLER_MODULE : NAME_CODE | NAME_LOCK;
+	if (matches_a_name(&term, names))
+		return true;
 	if (rule->callers_only)
-		try_callers(&trial, finding);
-	else
-		record_visit(finding, &(struct record_visitor){try_frame, try_lock, &trial});
-	return trial.matched;
+		return false;
+	for (const char *rest = rule->pattern; term_next(&rest, &term);)
+		if (!matches_a_name(&term, names))
+			return false;
+	return true;
 }
 
 const struct rule *suppressions_match(const struct suppressions *set, const json_t *finding)
 {
-	for (size_t i = 0; i < set->count; i++)
-		if (covers(&set->rules[i], finding))
-			return &set->rules[i];
-	return NULL;
+	if (set->count == 0)
+		return NULL;
+	json_t *names = finding_names(finding), *bits;
+	bool *candidates = allocate(set->count * sizeof *candidates);
+	const char *name;
+	rule_index_find(&set->index, "", candidates);
+	json_object_foreach (names, name, bits)
+		rule_index_find(&set->index, name, candidates);
+
+	const struct rule *found = NULL;
+	for (size_t i = 0; !found && i < set->count; i++)
+		if (candidates[i] && covers(&set->rules[i], field_text(finding, "kind"), names))
+			found = &set->rules[i];
+	free(candidates);
+	json_decref(names);
+	return found;
+}
+
+static bool shows_stuck_thread(const json_t *finding)
+{
+	if (field_is(finding, "kind", "deadlock"))
+		return true;
+	const json_t *first = json_array_get(json_object_get(finding, "steps"), 0);
+	return field_is(finding, "severity", "error") && !field_is(finding, "kind", "hang") &&
+	       (field_is(first, "relation", "wait") || json_object_get(first, "loop"));
+}
+
+json_t *suppressions_hang_notice(const struct suppressions *set, const json_t *finding)
+{
+	const struct rule *rule =
+		shows_stuck_thread(finding) ? suppressions_match(set, finding) : NULL;
+	if (!rule || rule->is_default)
+		return NULL;
+	return notice_from("suppressed-deadlock",
+			   formatted("a deadlock is suppressed by %.200s (%s:%zu); its threads "
+				     "stay blocked, so the program may never end",
+				     rule->text, rule->file, rule->line));
 }

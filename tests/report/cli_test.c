@@ -1,9 +1,11 @@
 #include "common/options.h"
 #include "config.h"
 #include "report/base/kinds.h"
+#include "report/cli/flags.h"
 #include "report/format/format.h"
 #include "tests/report/support.h"
 
+#include <stdlib.h>
 #include <unistd.h>
 
 TestSuite(cli, .timeout = 120);
@@ -27,7 +29,7 @@ Test(cli, bad_usage_is_named)
 	expect(shell("lockloop report"), 2, "no log given");
 	expect(shell("lockloop run --fast true"), 2, "unknown flag '--fast'");
 	expect(shell("lockloop run -xy true"), 2, "unknown flag '-x'");
-	expect(shell("lockloop run --loop-ms=soon true"), 2, "bad value 'soon' for option loop_ms");
+	expect(shell("lockloop run --loop-ms=soon true"), 2, "bad value 'soon' for --loop-ms");
 	expect(shell("lockloop report - -o"), 2, "-o needs a value");
 	expect(shell("lockloop report --format=pdf -"), 2, "unknown format 'pdf'");
 	expect(shell("lockloop report --sysroot=missing -"), 2, "--sysroot: cannot use missing");
@@ -76,7 +78,7 @@ Test(cli, colour_is_for_terminals)
 /* What bash offers after the words of `line`, with a space after each. */
 static char *offers(const char *line)
 {
-	write_file("complete", text_of(". \"$SOURCE/report/lockloop.bash\"; COMP_WORDS=(%s)\n"
+	write_file("complete", text_of(". \"$BUILD/report/completion/lockloop\"; COMP_WORDS=(%s)\n"
 				       "COMP_CWORD=$((${#COMP_WORDS[@]} - 1)); _lockloop lockloop\n"
 				       "printf '%%s ' \"${COMPREPLY[@]}\"",
 				       line));
@@ -101,7 +103,7 @@ Test(cli, completes_in_bash)
 	assert_has(offers("lockloop inspect \"\""), text_of(" %d ", getpid()));
 	assert_has(offers("lockloop run --log = x -o y -- lockloo"), "lockloop ");
 	cr_assert_str_eq(offers("lockloop run cat --lo"), " ");
-	char *kinds = text_of(KIND_NAMES "|");
+	char *kinds = text_of("%s|", KIND_NAMES);
 	for (char *bar = kinds; (bar = strchr(bar, '|'));)
 		*bar = ' ';
 	cr_assert_str_eq(offers("lockloop report --kind ="), kinds);
@@ -118,4 +120,89 @@ Test(cli, every_flag_is_in_its_manual_page)
 			assert_has(page,
 				   text_of("Fl -%.*s", (int)strcspn(help + 3, "=[ "), help + 3));
 	}
+}
+
+Test(cli, a_slip_is_named_with_what_was_likely_meant)
+{
+	static const char *const slips[][2] = {
+		{"run --log -- true", "--log needs a value, but '--' follows it"},
+		{"run -o --profile true", "-o needs a value, but '--profile' follows it"},
+		{"run --supressions=x true", "did you mean '--suppressions'?"},
+		{"run --timeuot 5 true", "did you mean '--timeout'?"},
+		{"run --timeout=soon true", "bad value 'soon' for --timeout"},
+		{"run --timeout=nan true", "bad value 'nan' for --timeout"},
+		{"run --strict=0 true", "--strict takes no value"},
+		{"run --kind=deadlock true", "--kind is a flag of lockloop report"},
+		{"run --log=q.jsonl,loop_ms=5 true", "holds another option, 'loop_ms=5'"},
+		{"run loop_ms=5 true", "as a flag, write --loop-ms=5"},
+		{"run \xe2\x80\x94profile true", "write --profile"},
+		{"run --gen-suppressions x.supp true", "write --gen-suppressions=x.supp"},
+		{"report --kind=dedlock -", "did you mean 'deadlock'?"},
+		{"report --format=sarfi -", "did you mean 'sarif'?"},
+		{"reprot", "did you mean 'report'?"},
+		{"./server", "use lockloop run"},
+	};
+	for (size_t i = 0; i < sizeof slips / sizeof *slips; i++)
+		expect(shell(text_of("lockloop %s", slips[i][0])), 2, slips[i][1]);
+	cr_assert_str_empty(prepare("ls").out);
+}
+
+Test(cli, a_clear_spelling_is_accepted)
+{
+	static const char *const spellings[] = {"--loop_ms=5", "--LOOP-MS 5", "-loop-ms=5",
+						"--loo=5", "--classes 0 --loop-ms=5 --"};
+	for (size_t i = 0; i < sizeof spellings / sizeof *spellings; i++)
+		assert_has(
+			prepare(text_of("lockloop run %s printenv LOCKLOOP_OPTIONS", spellings[i]))
+				.out,
+			"loop_ms=5:");
+	/* --t meant --text before there was a --timeout. */
+	const char *options = prepare("LOCKLOOP_OPTIONS=profile=1 lockloop run --no-profile --t=x "
+				      "--ignore=qt --ignore=gil printenv LOCKLOOP_OPTIONS")
+				      .out;
+	assert_has(options, "profile=0");
+	assert_has(options, "/x\"");
+	assert_has(options, "ignore=gil,qt");
+	cr_assert_str_eq(prepare("lockloop run echo --log -- -h").out, "--log -- -h\n");
+}
+
+Test(cli, the_ending_of_the_output_chooses_its_format)
+{
+	static const char *const cases[][2] = {{"a.htm", "<html"},
+					       {"A.HTML", "<html"},
+					       {"a.gv", "digraph"},
+					       {"a.sarif.json", "\"runs\""},
+					       {"a.html.txt", "no findings"}};
+	for (size_t i = 0; i < sizeof cases / sizeof *cases; i++) {
+		cr_assert_str_empty(
+			prepare(text_of("lockloop report /dev/null -o %s", cases[i][0])).err);
+		assert_has(file_text(scratch_path(cases[i][0])), cases[i][1]);
+	}
+	expect(shell("lockloop report /dev/null -o a.jsonl"), 0, "comes from --log");
+	expect(shell("lockloop report /dev/null -o a.hmtl"), 0, "did you mean '.html'?");
+}
+
+static const char *reworded(const char *advice)
+{
+	struct flags flags = {0};
+	int status;
+	cr_assert(flags_read(&flags, FOR_RUN, 2, (char *[]){"run", "true", NULL}, &status));
+	json_t *record = parsed(text_of("{\"advice\":\"%s\"}", advice));
+	flags_reword(&flags, record);
+	flags_free(&flags);
+	return text_at(record, "advice");
+}
+
+Test(cli, advice_names_the_flag_unless_the_user_sets_the_option)
+{
+	const char *advice =
+		"Raise loop_ms. See the log (memory_mb=1), not loop_ms.c or my_loop_ms.";
+	unsetenv("LOCKLOOP_OPTIONS");
+	cr_assert_str_eq(
+		reworded(advice),
+		"Raise --loop-ms. See the log (--memory-mb=1), not loop_ms.c or my_loop_ms.");
+	setenv("LOCKLOOP_OPTIONS", "loop_ms=9", 1);
+	cr_assert_str_eq(
+		reworded(advice),
+		"Raise loop_ms. See the log (--memory-mb=1), not loop_ms.c or my_loop_ms.");
 }

@@ -18,6 +18,41 @@ Test(log, skips_a_truncated_last_line)
 	assert_has(outcome.out, "1 error");
 }
 
+Test(log, a_log_whose_only_record_is_cut_is_bad_input)
+{
+	expect(report_of(text_of("%.90s", error_in("a", 1))), 2, "nothing can be read from log");
+	expect(report_of(text_of("%.90s\n", error_in("a", 1))), 2, "not a lockloop log");
+}
+
+Test(log, a_lost_line_is_in_the_report_and_fails_it_if_strict)
+{
+	const char *notice = quoted("{'version':1,'type':'notice','topic':'options','text':'x'}\n");
+	write_file("whole", notice);
+	expect(shell("lockloop report --strict whole"), 0, "");
+	struct outcome outcome = report_of(text_of("%s%.90s", notice, error_in("a", 1)));
+	assert_has(expect(outcome, 0, "").out, "1 line of log could not be read");
+	expect(shell("lockloop report --strict log"), 66, "");
+}
+
+Test(log, keeps_a_record_that_follows_a_cut_one_or_a_prefix)
+{
+	struct outcome outcome = report_of(
+		text_of("%.90s%s12: %s", error_in("a", 1), error_in("b", 1), error_in("c", 1)));
+	assert_has(expect(outcome, 66, "log:2: warning: skipped the text before a record").out,
+		   "2 errors");
+}
+
+Test(log, reads_any_line_ends_and_counts_lines_alike)
+{
+	write_file("lf", text_of("%s\noops\n%s", error_in("a", 1), error_in("b", 1)));
+	static const char *const ways[] = {"cat", "tr '\\n' '\\r'", "sed 's/$/\\r/'"};
+	for (size_t i = 0; i < sizeof ways / sizeof *ways; i++) {
+		struct outcome outcome =
+			shell(text_of("%s <lf >log; lockloop report log", ways[i]));
+		assert_has(expect(outcome, 66, "log:3: warning").out, "2 errors");
+	}
+}
+
 Test(log, keeps_a_whole_last_line_with_no_newline)
 {
 	char *line = error_in("a", 1);
@@ -133,7 +168,8 @@ static void collect(json_t *record, void *records)
 
 Test(log, reads_the_same_however_the_bytes_are_cut)
 {
-	const char *log = text_of("%s\n%s%s", error_in("a", 1), error_in("b", 2), error_in("c", 3));
+	const char *log =
+		text_of("%s\r\n%s\r%s", error_in("a", 1), error_in("b", 2), error_in("c", 3));
 	for (size_t piece = 1, size = strlen(log); piece <= size; piece++) {
 		json_t *records = parsed("[]");
 		struct log_reader reader = {.name = "log", .handle = collect, .context = records};
@@ -141,6 +177,7 @@ Test(log, reads_the_same_however_the_bytes_are_cut)
 			cr_assert(log_reader_feed(&reader, log + done,
 						  piece < size - done ? piece : size - done));
 		cr_assert(log_reader_finish(&reader));
+		cr_assert_eq(reader.lines, 5);
 		log_reader_free(&reader);
 		cr_assert(json_array_size(records) == 3 && number_at(records, "2/pid") == 3);
 	}

@@ -55,6 +55,105 @@ Test(suppress, matches_function_file_module_and_lock)
 		cr_assert(!covers_kind(text_of("*:%s", misses[i]), "lock-loop"), "%s", misses[i]);
 }
 
+#define STRING "std::__cxx11::basic_string<char, std::char_traits<char>, std::allocator<char> >"
+
+Test(suppress, takes_what_is_copied_from_a_report)
+{
+	const char *steps =
+		step(text_of("%s,%s", frame("shop::Account::add(" STRING " const&)", 13),
+			     frame("void run<int>(char*)", 20)));
+	char *record = text_of("{\"id\":\"0123456789abcd00\",%s",
+			       finding("deadlock", "error", 1, steps) + 1);
+	static const char *const hits[] = {"*:^shop::Account::add$",
+					   "*:^shop::Account::add(std::string const&)$",
+					   ("*:^shop::Account::add(" STRING " const&)$"),
+					   "*:^run$",
+					   "*:^run<int>$",
+					   "*:void run<int>(char*)",
+					   "*:bank.c:13",
+					   "*:src/bank.c:20",
+					   "*:^bank.c:13$",
+					   "*:*.c:13",
+					   "*:mutex table+0x40",
+					   "*:lock=^table$",
+					   "*:0123456789abcd00",
+					   "*:id=0123456789abcd01",
+					   "id:0123456789abcd00",
+					   "id 0123456789abcd00",
+					   "*:bank.c:13 && lock=table",
+					   "*:caller=^shop::Account::add$"};
+	static const char *const misses[] = {"*:^add$",        "*:bank.c:1",
+					     "*:bank.c:3",     "*:ank.c:13",
+					     "*:13",           "*:0123456789abce00",
+					     "*:0123456789",   "bad-unlock:0123456789abcd00",
+					     "*:lock=Account", "*:bank.c:13 && lock=chair",
+					     "*:caller=^run$", "*:mutex*",
+					     "*:thread=table"};
+	for (size_t i = 0; i < sizeof hits / sizeof *hits; i++)
+		cr_expect(suppresses(hits[i], record), "%s", hits[i]);
+	for (size_t i = 0; i < sizeof misses / sizeof *misses; i++)
+		cr_expect(!suppresses(misses[i], record), "%s", misses[i]);
+}
+
+Test(suppress, a_name_that_looks_like_newer_syntax_still_matches_as_text)
+{
+	cr_assert(suppresses("mutex:^f<a && b>$", error_in("f<a && b>", 1)));
+	cr_assert(suppresses("mutex:lock=1", error_in("/mode/lock=1/f", 1)));
+	cr_assert(suppresses("mutex:0123456789abcdef", error_in("f::h0123456789abcdef", 1)));
+}
+
+Test(suppress, the_index_finds_the_same_first_rule_as_trying_each)
+{
+	unsigned seed = 2;
+	struct suppressions set = {0};
+	for (int i = 0; i < 3000; i++) {
+		const char *rule =
+			text_of("mutex:%s%s%s%s", i & 1 ? "^" : "", random_word(&seed, "WXYZ", 3),
+				random_word(&seed, "WXYZ*", 1), i & 2 ? "$" : "");
+		cr_assert(suppressions_parse(&set, "rules", rule, strlen(rule)));
+	}
+	int matched = 0;
+	for (int i = 0; i < 300; i++) {
+		const char *name = random_word(&seed, "WXYZ", 3);
+		const struct rule *first = NULL;
+		for (size_t r = 0; r < set.count && !first; r++)
+			first = pattern_matches(set.rules[r].pattern, name) ? &set.rules[r] : NULL;
+		cr_assert_eq(suppressions_match(&set, parsed(error_in(name, 1))), first, "%s",
+			     name);
+		matched += first != NULL;
+	}
+	cr_assert(matched > 30 && matched < 270, "%d", matched);
+	suppressions_free(&set);
+}
+
+Test(suppress, files_add_up_by_flag_and_by_option)
+{
+	write_file("log",
+		   text_of("%s%s%s", error_in("one", 1), error_in("two", 1), error_in("three", 1)));
+	prepare("for f in one two three; do echo mutex:$f >$f; done");
+	struct outcome outcome =
+		prepare("LOCKLOOP_OPTIONS=suppressions=one:suppressions=two lockloop report "
+			"--suppressions=three --suppressions=./one log");
+	assert_has(outcome.out, "3 suppressed by 3 rules");
+	assert_lacks(outcome.out, "unused");
+}
+
+Test(suppress, only_a_suppressed_deadlock_warns_of_a_hang)
+{
+	struct suppressions set = {0};
+	cr_assert(suppressions_parse(&set, "rules", "*:^f$", 5));
+	const char *steps = step(frame("f", 1));
+	json_t *notice =
+		suppressions_hang_notice(&set, parsed(finding("deadlock", "error", 1, steps)));
+	assert_has(text_at(notice, "text"), "suppressed by *:^f$ (rules:1)");
+	json_decref(notice);
+	cr_assert_null(suppressions_hang_notice(
+		&set, parsed(finding("order-inversion", "warning", 1, steps))));
+	cr_assert_null(suppressions_hang_notice(
+		&set, parsed(finding("deadlock", "error", 1, step(frame("g", 1))))));
+	suppressions_free(&set);
+}
+
 Test(suppress, takes_thread_sanitizer_kinds)
 {
 	cr_assert(covers_kind("deadlock:post", "deadlock"));
