@@ -266,6 +266,12 @@ void server_serve(struct server *server, const sigset_t *mask)
 	serve_once(server, server->listener, NULL, mask);
 }
 
+void server_serve_for(struct server *server, const sigset_t *mask, int limit_ms)
+{
+	struct timespec limit = {limit_ms / 1000, limit_ms % 1000 * 1000000L};
+	serve_once(server, server->listener, limit_ms < 0 ? NULL : &limit, mask);
+}
+
 void server_drain(struct server *server)
 {
 	/* Further connections are refused, but those in the queue can still be accepted. */

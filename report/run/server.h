@@ -22,5 +22,7 @@ const struct runner_status *server_status(const struct server *server);
 
 /* Waits, with the signal mask `mask`, until there is something to do or a signal, and does it. */
 void server_serve(struct server *server, const sigset_t *mask);
+/* The same, but waits for at most `limit_ms`, unless that is negative. */
+void server_serve_for(struct server *server, const sigset_t *mask, int limit_ms);
 /* Refuses new clients, gives the present ones a moment, and takes what they have sent by then. */
 void server_drain(struct server *server);
