@@ -1,71 +1,86 @@
 #include "preload/base/proc.h"
 
+#include "common/proc_parse.h"
 #include "preload/base/buffer.h"
 #include "preload/base/system.h"
 #include "preload/base/task.h"
 
+#include <errno.h>
 #include <fcntl.h>
+#include <limits.h>
 #include <string.h>
 #include <sys/stat.h>
 
-/* Returns true to stop. */
-typedef bool line_reader(const char *line, void *context);
-
 struct reading {
-	char path[64];
-	line_reader *read;
+	const char *format;
+	int32_t id;
+	proc_line_reader *read;
 	void *context;
+	char *text;
+	size_t size;
 	bool stopped;
+	long error; /* of opening the file, negated */
 };
 
-static void read_lines(void *context, bool apart)
+/* A line that is longer than the buffer is cut. */
+static void read_lines(struct reading *reading)
 {
-	static char text[8192];
-	struct reading *reading = context;
-	/* Makes room in a full descriptor table; it is the task's own copy. */
-	if (apart)
-		SYSTEM(close_range, 0, ~0U, 0);
-	long fd = SYSTEM(openat, AT_FDCWD, reading->path, O_RDONLY | O_CLOEXEC);
+	char *text = reading->text;
+	struct buffer path = buffer_over(text, reading->size);
+	buffer_print(&path, reading->format, reading->id);
+	long fd = SYSTEM(openat, AT_FDCWD, text, O_RDONLY | O_CLOEXEC | O_NONBLOCK), got = 0;
+	reading->error = fd < 0 ? fd : 0;
 	if (fd < 0)
 		return;
 	size_t kept = 0;
-	long got;
-	while (!reading->stopped && (got = SYSTEM(read, fd, text + kept, sizeof text - kept)) > 0) {
+	bool in_long_line = false;
+	while (!reading->stopped &&
+	       (got = SYSTEM(read, fd, text + kept, reading->size - kept)) > 0) {
 		char *line = text, *end = text + kept + got, *newline;
 		while (!reading->stopped && (newline = memchr(line, '\n', (size_t)(end - line)))) {
 			*newline = '\0';
-			reading->stopped = reading->read(line, reading->context);
+			reading->stopped = !in_long_line && reading->read(line, reading->context);
+			in_long_line = false;
 			line = newline + 1;
 		}
 		kept = (size_t)(end - line);
 		memmove(text, line, kept);
+		if (kept == reading->size) {
+			text[kept - 1] = '\0';
+			reading->stopped = !in_long_line && reading->read(text, reading->context);
+			in_long_line = true;
+			kept = 0;
+		}
 	}
+	reading->error = got < 0 ? got : 0;
 	SYSTEM(close, fd);
 }
 
-/* `format` takes one id. True if `read` asked to stop. */
-static bool scan(const char *format, int32_t id, line_reader *read, void *context)
+bool proc_read_short_lines(const char *format, int32_t id, proc_line_reader *read, void *context)
 {
-	static _Alignas(16) char stack[TASK_STACK_SIZE];
-	struct reading reading = {.read = read, .context = context};
-	struct buffer path = buffer_over(reading.path, sizeof reading.path);
-	buffer_print(&path, format, id);
-	task_execute(TASK_THREAD, stack, read_lines, &reading);
+	char text[256];
+	struct reading reading = {format, id, read, context, text, sizeof text, false, 0};
+	read_lines(&reading);
 	return reading.stopped;
 }
 
-/* Reads a number and the one separator after it. */
-static uintptr_t take_number(const char **text, unsigned base)
+static void read_with_free_descriptors(void *context, bool apart)
 {
-	static const char digits[] = "0123456789abcdef";
-	uintptr_t number = 0;
-	const char *digit;
-	if (strncmp(*text, "0x", 2) == 0)
-		*text += 2;
-	for (; **text && (digit = memchr(digits, **text, base)); ++*text)
-		number = number * base + (uintptr_t)(digit - digits);
-	*text += **text != '\0';
-	return number;
+	/* The table is the task's own copy. */
+	if (apart && SYSTEM(close_range, 0, ~0U, 0) == 0)
+		read_lines(context);
+}
+
+/* 1 if `read` asked to stop, 0 if not, or a negated error. */
+static long scan(const char *format, int32_t id, proc_line_reader *read, void *context)
+{
+	static _Alignas(16) char stack[TASK_STACK_SIZE];
+	static char text[8192];
+	struct reading reading = {format, id, read, context, text, sizeof text, false, 0};
+	read_lines(&reading);
+	if (reading.error == -EMFILE)
+		task_execute(TASK_THREAD, stack, read_with_free_descriptors, &reading);
+	return reading.stopped ? 1 : reading.error;
 }
 
 struct mapping_query {
@@ -76,11 +91,12 @@ struct mapping_query {
 static bool read_mapping(const char *line, void *context)
 {
 	struct mapping_query *query = context;
-	uintptr_t start = take_number(&line, 16), end = take_number(&line, 16);
-	if (query->address < start || query->address >= end)
+	struct proc_mapping found;
+	if (!proc_parse_mapping(line, &found) || query->address < found.start ||
+	    query->address >= found.end)
 		return false;
-	query->answer = (struct mapping){start, end, SHARING_PRIVATE};
-	if (line[3] == 's')
+	query->answer = (struct mapping){found.start, found.end, SHARING_PRIVATE};
+	if (found.shared)
 		query->answer.sharing =
 			strstr(line, " /dev/zero") ? SHARING_INHERITED : SHARING_NAMED;
 	return true;
@@ -102,48 +118,113 @@ static bool read_library(const char *line, void *context)
 {
 	struct library_query *query = context;
 	const char *slash = strrchr(line, '/');
-	if (!slash || strncmp(slash + 1, query->name, strlen(query->name)) != 0)
+	struct proc_mapping found;
+	if (!slash || strncmp(slash + 1, query->name, strlen(query->name)) != 0 ||
+	    !proc_parse_mapping(line, &found))
 		return false;
-	query->start = take_number(&line, 16);
+	query->start = found.start;
 	return true;
 }
 
-static bool read_process_id(const char *line, void *context)
+static bool read_status_line(const char *line, void *context)
 {
-	if (strncmp(line, "Tgid:\t", 6) != 0)
-		return false;
-	line += 6;
-	*(int32_t *)context = (int32_t)take_number(&line, 10);
-	return true;
+	proc_parse_status_line(line, context);
+	return false;
+}
+
+/* Zeroed if it cannot be read. */
+static struct proc_status status_of(const char *format, int32_t id)
+{
+	struct proc_status status = {0};
+	scan(format, id, read_status_line, &status);
+	return status;
 }
 
 bool proc_find_library(int32_t tid, const char *name, int32_t *pid, uintptr_t *start)
 {
 	struct library_query query = {name, 0};
-	bool found = scan("/proc/%d/status", tid, read_process_id, pid) &&
-		     scan("/proc/%d/maps", tid, read_library, &query);
+	int32_t process = status_of("/proc/%d/status", tid).tgid;
+	if (process)
+		*pid = process;
+	bool found = process && scan("/proc/%d/maps", tid, read_library, &query) > 0;
 	*start = query.start;
 	return found;
 }
 
-/* The line is "running", or the call's number, six arguments, sp and pc. */
 static bool read_system_call(const char *line, void *context)
 {
-	struct system_call_site *site = context;
-	if (*line < '0' || *line > '9')
+	struct proc_call call;
+	if (!proc_parse_call(line, &call) || call.running || call.number < 0)
 		return false;
-	site->number = (long)take_number(&line, 10);
-	site->first_argument = take_number(&line, 16);
-	for (int rest = 0; rest < 5; rest++)
-		take_number(&line, 16);
-	site->sp = take_number(&line, 16);
-	site->pc = take_number(&line, 16);
+	*(struct system_call_site *)context =
+		(struct system_call_site){call.number, call.arguments[0], call.sp, call.pc};
 	return true;
 }
 
+static _Atomic bool was_refused, refusal_is_taken;
+
 bool proc_system_call_of(int32_t tid, struct system_call_site *site)
 {
-	return scan("/proc/self/task/%d/syscall", tid, read_system_call, site);
+	long answer = scan("/proc/self/task/%d/syscall", tid, read_system_call, site);
+	if (answer == -EACCES)
+		was_refused = true;
+	return answer > 0;
+}
+
+bool proc_take_refusal(void)
+{
+	return was_refused && !atomic_exchange(&refusal_is_taken, true);
+}
+
+/* A value that is the same for as long as the thread stays in one sleep; 0 if it is not asleep. */
+static uint64_t sleep_of(int32_t tid)
+{
+	struct proc_status status = status_of("/proc/self/task/%d/status", tid);
+	return status.state == 'S' ? status.switches + 1 : 0;
+}
+
+bool proc_thread_is_asleep(int32_t tid)
+{
+	return sleep_of(tid) != 0;
+}
+
+/* A woken thread needs a processor before it can go back to sleep. */
+static uint64_t await_sleep(int32_t tid)
+{
+	uint64_t sleep = 0;
+	for (int tries = 0; tries < 100 && !(sleep = sleep_of(tid)); tries++)
+		system_sleep(MILLISECOND);
+	return sleep;
+}
+
+/* A thread that sleeps on while the futex is left alone, and is awake straight after each wake, is
+ * one of its sleepers. A thread with its own reasons to wake would have to fit every round. */
+static bool wakes_with(int32_t tid, const volatile void *futex)
+{
+	enum { ROUNDS = 4 };
+	uint64_t sleep = sleep_of(tid);
+	for (int round = 0; round < ROUNDS; round++) {
+		system_sleep(2 * MILLISECOND);
+		if (!sleep || sleep_of(tid) != sleep ||
+		    SYSTEM(futex, futex, FUTEX_WAKE_PRIVATE, INT_MAX) <= 0 ||
+		    sleep_of(tid) == sleep)
+			return false;
+		sleep = await_sleep(tid);
+	}
+	return sleep != 0;
+}
+
+bool proc_thread_sleeps_on(int32_t tid, const volatile void *futex, struct system_call_site *site)
+{
+	long answer = scan("/proc/self/task/%d/syscall", tid, read_system_call, site);
+	if (answer != -EACCES)
+		return answer > 0 && site->number == SYS_futex &&
+		       site->first_argument == (uintptr_t)futex;
+	if (!wakes_with(tid, futex))
+		return false;
+	*site = (struct system_call_site){SYS_futex, (uintptr_t)futex, 0, 0};
+	was_refused = true;
+	return true;
 }
 
 uint32_t proc_thread_count(void)
