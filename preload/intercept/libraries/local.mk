@@ -1,1 +1,2 @@
-LIBRARIES_FILES =
+LIBRARIES_FILES = \
+	preload/intercept/libraries/dynamic.c preload/intercept/libraries/dynamic.h
