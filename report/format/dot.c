@@ -31,10 +31,19 @@ static void write_graph(FILE *out, struct pool *pool, const char *id, const stru
 {
 	for (size_t i = 0; i < graph->node_count; i++) {
 		const struct node *node = &graph->nodes[i];
+		/* Graphviz joins the parts of a cluster that is opened more than once. */
+		if (node->process) {
+			fprintf(out, "\t\tsubgraph cluster_%s_process%zu { style=rounded; ", id,
+				node->process_number);
+			write_label(out, pool, node->process, "");
+			fputs(";\n", out);
+		}
 		fprintf(out, "\t\t%s_%zu [", id, i);
 		write_label(out, pool, node->type, node->name);
 		fprintf(out, "%s%s];\n", node->is_thread ? ", shape=ellipse" : "",
 			node->in_cycle ? CYCLE_STYLE : "");
+		if (node->process)
+			fputs("\t\t}\n", out);
 	}
 	for (const struct edge *e = graph->edges; e < graph->edges + graph->edge_count; e++) {
 		fprintf(out, "\t\t%s_%zu -> %s_%zu [", id, e->from, id, e->to);
@@ -45,26 +54,34 @@ static void write_graph(FILE *out, struct pool *pool, const char *id, const stru
 	}
 }
 
+static void write_cluster(FILE *out, struct pool *pool, const struct finding *finding,
+			  const char *id)
+{
+	struct graph graph = graph_of_finding(pool, finding);
+	const char *outcome = finding_outcome(pool, finding);
+	fprintf(out, "\tsubgraph cluster_%s {\n\t\t", id);
+	write_label(out, pool,
+		    pool_text(pool, "%s: %s%s%s", severity_name(finding->severity), finding->title,
+			      *outcome ? ", " : "", outcome),
+		    finding_gist(pool, finding));
+	fputs(";\n", out);
+	write_graph(out, pool, id, &graph);
+	/* Graphviz drops a cluster that has no node. */
+	if (graph.node_count == 0) {
+		fprintf(out, "\t\t%s [shape=plaintext, ", id);
+		write_label(out, pool, finding->step_count ? finding->steps[0].text : "", "");
+		fputs("];\n", out);
+	}
+	if (finding->deadlock)
+		write_cluster(out, pool, finding->deadlock, pool_text(pool, "%s_deadlock", id));
+	fputs("\t}\n", out);
+}
+
 static void write_finding(FILE *out, const json_t *record, size_t number)
 {
 	struct pool pool = {0};
 	struct finding finding = finding_read(&pool, record);
-	struct graph graph = graph_of_finding(&pool, &finding);
-	const char *id = pool_text(&pool, "finding%zu", number);
-
-	fprintf(out, "\tsubgraph cluster_%s {\n\t\t", id);
-	write_label(out, &pool,
-		    pool_text(&pool, "%s: %s", severity_name(finding.severity), finding.title),
-		    finding_gist(&pool, &finding));
-	fputs(";\n", out);
-	write_graph(out, &pool, id, &graph);
-	/* Graphviz drops a cluster that has no node. */
-	if (graph.node_count == 0) {
-		fprintf(out, "\t\t%s [shape=plaintext, ", id);
-		write_label(out, &pool, finding.step_count ? finding.steps[0].text : "", "");
-		fputs("];\n", out);
-	}
-	fputs("\t}\n", out);
+	write_cluster(out, &pool, &finding, pool_text(&pool, "finding%zu", number));
 	pool_free(&pool);
 }
 

@@ -1,5 +1,6 @@
 #include "report/format/finding.h"
 
+#include "report/format/advice.h"
 #include "report/format/fields.h"
 
 struct cast {
@@ -103,6 +104,7 @@ static struct step step_read(struct pool *pool, const json_t *record, const stru
 	const json_t *stacks = json_object_get(record, "stacks");
 	struct step step = {
 		.loop = loop_line(pool, json_object_get(record, "loop")),
+		.holder_verb = name_field(pool, record, "holder_verb"),
 		.relation = relation_read(field_text(record, "relation")),
 		.thread = party_at(record, "thread", cast->threads, cast->thread_count),
 		.holder = party_at(record, "holder", cast->threads, cast->thread_count),
@@ -124,14 +126,40 @@ static struct step step_read(struct pool *pool, const json_t *record, const stru
 
 static const struct frame *first_site(const struct finding *finding)
 {
+	const struct frame *first = NULL;
 	for (const struct step *s = finding->steps; s < finding->steps + finding->step_count; s++)
-		for (size_t i = 0; i < s->stack_count; i++)
-			if (s->stacks[i].count)
-				return stack_site(&s->stacks[i]);
-	return NULL;
+		for (size_t i = 0; i < s->stack_count; i++) {
+			const struct frame *site = stack_site(&s->stacks[i]);
+			if (site && !site->library)
+				return site;
+			first = first ? first : site;
+		}
+	return first;
 }
 
-struct finding finding_read(struct pool *pool, const json_t *record)
+static const char **processes_of(struct pool *pool, const json_t *record, size_t party_count)
+{
+	const json_t *threads = json_object_get(record, "threads");
+	const char **names = pool_array(pool, party_count, sizeof *names);
+	bool differ = false;
+	for (size_t i = 0; i < json_array_size(threads); i++) {
+		const json_t *thread = json_array_get(threads, i);
+		size_t pid = number_field(thread, "pid");
+		names[i] = process_name(pool, pid && pid != number_field(record, "pid") ? thread
+											: record);
+		differ |= !same(names[i], names[0]);
+	}
+	return differ ? names : NULL;
+}
+
+static size_t same_as_read(const json_t *step, size_t index)
+{
+	const json_t *earlier = json_object_get(step, "same_as");
+	size_t number = (size_t)json_integer_value(earlier);
+	return json_is_integer(earlier) && number < index ? number + 1 : 0;
+}
+
+static struct finding read_without_outcome(struct pool *pool, const json_t *record)
 {
 	const json_t *steps = json_object_get(record, "steps");
 	const json_t *remarks = json_object_get(record, "remarks");
@@ -141,6 +169,8 @@ struct finding finding_read(struct pool *pool, const json_t *record)
 		.process = process_name(pool, record),
 		.advice = text_field(pool, record, "advice"),
 		.id = name_field(pool, record, "id"),
+		.old_id = name_field(pool, record, "old_id"),
+		.party_processes = processes_of(pool, record, cast.thread_count + cast.lock_count),
 		.severity = severity_read(field_text(record, "severity")),
 		.count = number_field(record, "count"),
 		.processes = number_field(record, "processes"),
@@ -153,14 +183,34 @@ struct finding finding_read(struct pool *pool, const json_t *record)
 		.remarks = pool_array(pool, json_array_size(remarks), sizeof(const char *)),
 	};
 	finding.title = or_else(text_field(pool, record, "title"), finding.kind);
-	for (size_t i = 0; i < finding.step_count; i++)
+	for (size_t i = 0; i < finding.step_count; i++) {
 		finding.steps[i] = step_read(pool, json_array_get(steps, i), &cast);
+		finding.steps[i].same_as = same_as_read(json_array_get(steps, i), i);
+	}
 	for (size_t i = 0; i < json_array_size(remarks); i++) {
 		const char *remark = json_string_value(json_array_get(remarks, i));
 		if (remark && *remark)
 			finding.remarks[finding.remark_count++] = visible(pool, remark, TEXT_MOST);
 	}
 	finding.site = first_site(&finding);
+	finding.advice = advice_for(pool, &finding);
+	return finding;
+}
+
+struct finding finding_read(struct pool *pool, const json_t *record)
+{
+	struct finding finding = read_without_outcome(pool, record);
+	const json_t *confirmation = json_object_get(record, "confirmation");
+	const json_t *proof = json_object_get(confirmation, "deadlock");
+	if (!json_is_object(confirmation))
+		return finding;
+	finding.confirmation = flag_field(confirmation, "reproduced") ? REPRODUCED : NOT_REPRODUCED;
+	finding.tries = number_field(confirmation, "tries");
+	if (finding.confirmation == REPRODUCED && json_is_object(proof)) {
+		struct finding *deadlock = pool_array(pool, 1, sizeof *deadlock);
+		*deadlock = read_without_outcome(pool, proof);
+		finding.deadlock = deadlock;
+	}
 	return finding;
 }
 
@@ -175,7 +225,22 @@ const char *finding_headline(struct pool *pool, const struct finding *finding)
 {
 	if (!*finding->process)
 		return finding->title;
-	return pool_text(pool, "%s in %s", finding->title, finding->process);
+	/* What follows a colon is a sentence that gives the cause. */
+	const char *cause = strstr(finding->title, ": ");
+	cause = cause ? cause : strchr(finding->title, '\0');
+	return pool_text(pool, "%.*s in %s%s", (int)(cause - finding->title), finding->title,
+			 finding->process, cause);
+}
+
+const char *finding_outcome(struct pool *pool, const struct finding *finding)
+{
+	if (finding->confirmation == REPRODUCED)
+		return finding->tries ? pool_text(pool, "reproduced on try %zu", finding->tries)
+				      : "reproduced";
+	if (finding->confirmation == NOT_REPRODUCED)
+		return pool_text(pool, "not reproduced in %zu %s", finding->tries,
+				 finding->tries == 1 ? "try" : "tries");
+	return "";
 }
 
 const char *finding_frequency(struct pool *pool, const struct finding *finding)

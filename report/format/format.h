@@ -29,7 +29,7 @@ void text_write_finding(FILE *out, const json_t *finding, const struct format_st
 void text_write_notice(FILE *out, const json_t *notice, const struct format_style *style);
 /* Nothing if there is no profile. */
 void text_write_profile(FILE *out, const json_t *results, const struct format_style *style);
-/* One line of counts, then a line for each unused suppression. */
+/* One line of counts, then the unused suppressions. */
 void text_write_summary(FILE *out, const json_t *results, const struct format_style *style);
 /* Foreign text, made safe for a terminal. */
 void text_write_escaped(FILE *out, const char *text);

@@ -12,17 +12,32 @@ static size_t add_node(struct graph *graph, const struct party *party)
 struct builder {
 	struct graph graph;
 	const struct party *parties;
+	const char *const *processes; /* of each party, or NULL */
+	size_t process_count;
 	size_t *numbers;              /* of each party's node, from 1; 0 while it has none */
 	const struct party **targets; /* of each party's latest edge */
 	const struct party **awaited;
 	size_t step;
 };
 
+static void place_in_process(struct builder *builder, struct node *node, const char *process)
+{
+	const struct node *other = builder->graph.nodes;
+	while (other < node && !(other->process && same(other->process, process)))
+		other++;
+	node->process = process;
+	node->process_number = other < node ? other->process_number : builder->process_count++;
+}
+
 static size_t node_of_party(struct builder *builder, const struct party *party)
 {
 	size_t *number = &builder->numbers[party - builder->parties];
-	if (*number == 0)
-		*number = add_node(&builder->graph, party) + 1;
+	if (*number > 0)
+		return *number - 1;
+	*number = add_node(&builder->graph, party) + 1;
+	if (builder->processes && party->is_thread)
+		place_in_process(builder, &builder->graph.nodes[*number - 1],
+				 builder->processes[party - builder->parties]);
 	return *number - 1;
 }
 
@@ -49,13 +64,24 @@ static const struct party **awaited_locks(struct pool *pool, const struct findin
 	return locks;
 }
 
+/* How the thread that can end a wait stands to what is waited for. */
+static const char *holder_caption(const struct step *step)
+{
+	const char *type = step->lock ? step->lock->type : "";
+	if (*step->holder_verb)
+		return step->holder_verb;
+	if (starts_with_any(type, LIST("pipe", "FIFO", "socket")))
+		return "other end";
+	return same(type, "process") ? "runs" : "held by";
+}
+
 static void join_wait(struct builder *builder, const struct step *step)
 {
 	join(builder, step->thread, step->lock ? step->lock : step->holder, "waits for");
 	/* A writer that queues for the same lock keeps a reader out without holding it. */
 	bool queued = step->holder && step->holder != step->thread &&
 		      builder->awaited[step->holder - builder->parties] == step->lock;
-	join(builder, step->lock, step->holder, queued ? "blocked by" : "held by");
+	join(builder, step->lock, step->holder, queued ? "blocked by" : holder_caption(step));
 }
 
 struct graph graph_of_finding(struct pool *pool, const struct finding *finding)
@@ -64,6 +90,7 @@ struct graph graph_of_finding(struct pool *pool, const struct finding *finding)
 		.graph.nodes = pool_array(pool, finding->party_count, sizeof(struct node)),
 		.graph.edges = pool_array(pool, finding->step_count, 2 * sizeof(struct edge)),
 		.parties = finding->parties,
+		.processes = finding->party_processes,
 		.numbers = pool_array(pool, finding->party_count, sizeof(size_t)),
 		.targets = pool_array(pool, finding->party_count, sizeof(void *)),
 		.awaited = awaited_locks(pool, finding),

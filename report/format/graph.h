@@ -5,6 +5,8 @@
 
 struct node {
 	const char *type, *name;
+	const char *process;   /* of a thread, if the graph has several processes; else NULL */
+	size_t process_number; /* from 0, in order of appearance */
 	bool is_thread;
 	bool in_cycle;
 	size_t position; /* in an order that only edges in cycles go against */

@@ -1,10 +1,13 @@
 /* One page that needs no other file. It is complete as written; its script only adds controls. */
 #include "report/format/html.h"
 
+#include "report/base/notices.h"
 #include "report/format/fields.h"
 #include "report/format/summary.h"
 #include "report/format/svg.h"
 #include "report/format/writers.h"
+
+enum { UNUSED_RULES_MOST = 100 };
 
 static void write_head(struct page *page, const json_t *results)
 {
@@ -31,7 +34,8 @@ static void write_banner(struct page *page, const json_t *results)
 	const char *worst = number_field(summary, "warnings") ? "warning" : "clean";
 	markup(page->out,
 	       "<header data-severity=\"%s\"><h1>lockloop <span id=\"summary\">%s</span></h1><nav>",
-	       number_field(summary, "errors") ? "error" : worst,
+	       number_field(summary, "errors") || number_field(summary, "reproduced") ? "error"
+										      : worst,
 	       summary_text(page->pool, results));
 	for (size_t i = 0; i < sizeof links / sizeof *links; i++)
 		if (json_array_size(json_object_get(results, links[i][0])))
@@ -42,7 +46,8 @@ static void write_banner(struct page *page, const json_t *results)
 static void write_notices(struct page *page, const json_t *notices)
 {
 	for (size_t i = 0; i < json_array_size(notices); i++)
-		markup(page->out, "<p class=\"notice\"><strong>Notice:</strong> %s</p>\n",
+		markup(page->out, "<p class=\"notice\"><strong>%s:</strong> %s</p>\n",
+		       notice_is_unchecked(json_array_get(notices, i)) ? "Not checked" : "Notice",
 		       notice_text(page->pool, json_array_get(notices, i)));
 }
 
@@ -79,13 +84,19 @@ static void write_suppressions(struct page *page, const json_t *rules)
 	fputs("<section id=\"suppressions\"><h2>Suppressions</h2><div class=\"card\"><table><thead>"
 	      "<tr><th>rule</th><th class=\"figure\">matched</th></tr></thead><tbody>\n",
 	      page->out);
+	size_t unused = 0;
 	for (size_t i = 0; i < json_array_size(rules); i++) {
 		const json_t *rule = json_array_get(rules, i);
 		size_t matched = number_field(rule, "matched");
+		if (!matched && ++unused > UNUSED_RULES_MOST)
+			continue;
 		markup(page->out, "<tr><td><code>%s</code></td><td class=\"figure\">%s</td></tr>\n",
 		       suppression_text(page->pool, rule),
 		       matched ? pool_text(page->pool, "%zu", matched) : "unused");
 	}
+	if (unused > UNUSED_RULES_MOST)
+		markup(page->out, "<tr><td>%zu more</td><td class=\"figure\">unused</td></tr>\n",
+		       unused - UNUSED_RULES_MOST);
 	fputs("</tbody></table></div></section>\n", page->out);
 }
 

@@ -13,6 +13,10 @@ static void write_heading(struct page *page, const struct finding *finding)
 	       severity_name(finding->severity), finding->title);
 	if (finding->known)
 		fputs(" <span class=\"badge known\">known</span>", page->out);
+	if (finding->confirmation != NOT_TRIED)
+		markup(page->out, " <span class=\"badge %s\">%s</span>",
+		       finding->confirmation == REPRODUCED ? "reproduced" : "known",
+		       finding_outcome(page->pool, finding));
 	markup(page->out, "<span class=\"facts\"><span>%s</span> ", finding->kind);
 	if (finding->site)
 		markup(page->out, "<code>%s</code> ",
@@ -30,7 +34,9 @@ static const char *legend_of(const struct finding *finding)
 		if (finding->steps[i].relation == RELATION_ORDER)
 			return "An arrow leads from a held lock to one taken under it. "
 			       "Numbers are the steps below.";
-	return "Numbers are the steps below.";
+	return finding->party_processes
+		       ? "Threads of one process share a colour. Numbers are the steps below."
+		       : "Numbers are the steps below.";
 }
 
 static void write_step(struct page *page, const struct step *step, size_t number)
@@ -38,12 +44,20 @@ static void write_step(struct page *page, const struct step *step, size_t number
 	markup(page->out,
 	       "<div class=\"step\"><h4><span class=\"number\">%zu</span> <span>%s</span></h4>\n",
 	       number, or_else(step->text, "step"));
-	if (*step->loop)
-		markup(page->out, "<p class=\"loop\">%s</p>\n", step->loop);
+	if (step->same_as)
+		markup(page->out,
+		       "<details class=\"more\"><summary>At the same places as step %zu</summary>",
+		       step->same_as);
 	fputs("<div class=\"columns\">\n", page->out);
 	for (size_t i = 0; i < step->stack_count; i++)
 		html_write_stack(page, &step->stacks[i]);
-	fputs("</div></div>\n", page->out);
+	fputs(step->same_as ? "</div></details>\n" : "</div>\n", page->out);
+	if (*step->loop)
+		markup(page->out,
+		       "<details class=\"more raw\"><summary>Addresses</summary><p "
+		       "class=\"loop\">%s</p></details>\n",
+		       step->loop);
+	fputs("</div>\n", page->out);
 }
 
 static void write_step_range(struct page *page, const struct finding *finding, size_t first,
@@ -98,6 +112,27 @@ static void write_explanation(struct page *page, const struct finding *finding)
 		markup(page->out, "<p class=\"advice\"><strong>Advice:</strong> %s</p>\n", advice);
 }
 
+static void write_account(struct page *page, const struct finding *finding)
+{
+	struct graph graph = graph_of_finding(page->pool, finding);
+	html_write_picture(page, &graph, finding->title, legend_of(finding));
+	write_steps(page, finding);
+	write_explanation(page, finding);
+	write_origins(page, finding);
+}
+
+static void write_outcome(struct page *page, const struct finding *finding)
+{
+	if (finding->confirmation == NOT_REPRODUCED)
+		fputs("<p class=\"remark\">" NOT_REPRODUCED_CAVEAT "</p>\n", page->out);
+	if (!finding->deadlock)
+		return;
+	markup(page->out, "<div class=\"proof\"><h4>Reproduced as a %s</h4>\n",
+	       finding_headline(page->pool, finding->deadlock));
+	write_account(page, finding->deadlock);
+	fputs("</div>\n", page->out);
+}
+
 void html_write_finding(struct page *page, const struct finding *finding, size_t number)
 {
 	const char *anchor = or_else(finding->id, pool_text(page->pool, "%zu", number));
@@ -108,12 +143,9 @@ void html_write_finding(struct page *page, const struct finding *finding, size_t
 	       number <= OPEN_FINDINGS && !finding->known ? " open" : "");
 	write_heading(page, finding);
 
-	struct graph graph = graph_of_finding(page->pool, finding);
 	fputs("<div class=\"body\">\n", page->out);
-	html_write_picture(page, &graph, finding->title, legend_of(finding));
-	write_steps(page, finding);
-	write_explanation(page, finding);
-	write_origins(page, finding);
+	write_account(page, finding);
+	write_outcome(page, finding);
 	if (*finding->id)
 		markup(page->out, "<p class=\"id\">id <a href=\"#finding-%s\">%s</a></p>\n", anchor,
 		       finding->id);

@@ -33,13 +33,18 @@ static void write_frame(struct page *page, const struct stack *stack, size_t ind
 {
 	const struct frame *frame = &stack->frames[index];
 	const char *excerpt = excerpt_of(page, frame, is_site);
-	fputs(frame->library ? "<li class=\"library\">" : "<li>", page->out);
+	if (frame->library || frame->signal)
+		markup(page->out, "<li class=\"%s\">", frame->signal ? "signal" : "library");
+	else
+		fputs("<li>", page->out);
 	if (*excerpt)
 		markup(page->out, "<details%s><summary class=\"frame\">", is_site ? " open" : "");
 	else
 		fputs("<div class=\"frame\">", page->out);
 	markup(page->out, "<i>#%zu</i> <span><b>%s</b> <span class=\"place\">%s</span>", index,
 	       or_else(frame->function, "??"), frame->place);
+	if (frame->python)
+		fputs(" <i>Python</i>", page->out);
 	fputs(frame->inlined ? " <i>inlined</i></span>" : "</span>", page->out);
 	if (*excerpt)
 		fprintf(page->out, "</summary><pre>%s</pre></details></li>\n", excerpt);

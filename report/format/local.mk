@@ -1,4 +1,6 @@
 FORMAT_FILES = \
+	report/format/advice.c \
+	report/format/advice.h \
 	report/format/cxx_names.c \
 	report/format/cxx_names.h \
 	report/format/dot.c \
@@ -34,6 +36,7 @@ FORMAT_FILES = \
 	report/format/sarif_result.c \
 	report/format/source.c \
 	report/format/source.h \
+	report/format/site.c \
 	report/format/stack.c \
 	report/format/stack.h \
 	report/format/stdlib_code.c \
@@ -47,6 +50,7 @@ FORMAT_FILES = \
 	report/format/text.c \
 	report/format/text.h \
 	report/format/text_finding.c \
+	report/format/text_stack.c \
 	report/format/writers.h
 
 FORMAT_ASSETS = report/format/report.css report/format/report.js

@@ -2,24 +2,37 @@
 #include "report/format/sarif.h"
 
 #include "report/base/kinds.h"
+#include "report/base/notices.h"
 #include "report/format/fields.h"
 #include "report/format/paths.h"
 #include "report/format/summary.h"
 #include "report/format/writers.h"
 
+#include <ctype.h>
 #include <limits.h>
 #include <unistd.h>
 
 enum { RESULTS_MOST = 25000 };
 
+/* "OrderInversion". A rule's name may not be the same as its id. */
+static const char *rule_name(struct pool *pool, const char *id)
+{
+	char *name = pool_array(pool, strlen(id) + 1, 1), *end = name;
+	for (const char *at = id; *at; at++)
+		if (*at != '-')
+			*end++ = (char)(at == id || at[-1] == '-' ? toupper((unsigned char)*at)
+								  : *at);
+	return same(name, id) ? pool_text(pool, "%sRule", name) : name;
+}
+
 static json_t *rule_of(struct pool *pool, const struct kind *kind)
 {
 	const char *help = pool_text(pool, "%s See lockloop(7).", kind->remedy);
 	return json_pack("{ss ss s{ss} s{ss} s{ss} s{ss} s{s[ss]}}", "id", kind->name, "name",
-			 kind->name, "shortDescription", "text", kind->brief, "fullDescription",
-			 "text", kind->meaning, "help", "text", help, "defaultConfiguration",
-			 "level", severity_name(kind->usual_severity), "properties", "tags",
-			 "concurrency", "reliability");
+			 rule_name(pool, kind->name), "shortDescription", "text", kind->brief,
+			 "fullDescription", "text", kind->meaning, "help", "text", help,
+			 "defaultConfiguration", "level", severity_name(kind->usual_severity),
+			 "properties", "tags", "concurrency", "reliability");
 }
 
 /* Adds a rule for a kind from a later release. `indexes` maps kinds to places in `rules`. */
@@ -70,21 +83,26 @@ static json_t *result_list(struct pool *pool, const json_t *results, json_t *rul
 	return list;
 }
 
-static void notify(struct pool *pool, json_t *list, const char *text)
+static void notify(struct pool *pool, json_t *list, const char *level, const char *topic,
+		   const char *text)
 {
-	json_array_append_new(list, json_pack("{ss so}", "level", "warning", "message",
-					      sarif_message(pool, text)));
+	json_array_append_new(list, json_pack("{ss s{ss} so}", "level", level, "descriptor", "id",
+					      topic, "message", sarif_message(pool, text)));
 }
 
 static json_t *invocation_of(struct pool *pool, const json_t *results)
 {
 	json_t *list = json_array();
 	const json_t *notices = json_object_get(results, "notices");
-	for (size_t i = 0; i < json_array_size(notices); i++)
-		notify(pool, list, notice_text(pool, json_array_get(notices, i)));
+	for (size_t i = 0; i < json_array_size(notices); i++) {
+		const json_t *notice = json_array_get(notices, i);
+		notify(pool, list, notice_is_unchecked(notice) ? "warning" : "note",
+		       or_else(name_field(pool, notice, "topic"), "notice"),
+		       notice_text(pool, notice));
+	}
 	size_t total = json_array_size(json_object_get(results, "findings"));
 	if (total > RESULTS_MOST)
-		notify(pool, list,
+		notify(pool, list, "warning", "results-limit",
 		       pool_text(pool, "Only the first %d of %zu findings are listed.",
 				 RESULTS_MOST, total));
 	return json_pack("{sb so}", "executionSuccessful", true, "toolExecutionNotifications",
@@ -108,9 +126,9 @@ void sarif_write(FILE *out, const json_t *results, const struct format_style *st
 	json_t *driver =
 		json_pack("{ss ss so}", "name", "lockloop", "version",
 			  or_else(tool_version(&pool, results), "unknown"), "rules", rules);
-	json_t *run = json_pack("{s{so} s[o] so* so}", "tool", "driver", driver, "invocations",
-				invocation_of(&pool, results), "originalUriBaseIds", root_of(&pool),
-				"results", list);
+	json_t *run = json_pack("{s{so} ss s[o] so* so}", "tool", "driver", driver, "columnKind",
+				"unicodeCodePoints", "invocations", invocation_of(&pool, results),
+				"originalUriBaseIds", root_of(&pool), "results", list);
 	json_t *log = json_pack("{ss ss s[o]}", "$schema",
 				"https://json.schemastore.org/sarif-2.1.0.json", "version", "2.1.0",
 				"runs", run);

@@ -86,7 +86,9 @@ static void add_frames(struct evidence *evidence, const struct stack *stack)
 	for (size_t i = 0; i < stack->count && evidence->flow_locations < FLOW_LOCATIONS_MOST;
 	     i++) {
 		const struct frame *frame = &stack->frames[i];
-		json_t *location = location_of(pool, frame, frame_text(pool, frame));
+		json_t *location = location_of(pool, frame,
+					       pool_text(pool, "%s%s", frame_text(pool, frame),
+							 frame->python ? " (Python)" : ""));
 		if (!frame->library || frame == site) {
 			json_array_insert_new(calls, 0, json_pack("{sO}", "location", location));
 			evidence->flow_locations++;
@@ -128,13 +130,15 @@ static void add_evidence(struct evidence *evidence, const struct finding *findin
 {
 	fprintf(evidence->message, "%s.",
 		literal(evidence->pool, finding_headline(evidence->pool, finding)));
+	if (finding->confirmation != NOT_TRIED)
+		fprintf(evidence->message, " It was %s.", finding_outcome(evidence->pool, finding));
 	size_t told = 0;
 	for (; told < finding->step_count && !is_full(evidence); told++) {
 		const struct step *step = &finding->steps[told];
 		add_paragraph(evidence, step->text);
 		if (*step->loop)
 			fprintf(evidence->message, "\n%s", literal(evidence->pool, step->loop));
-		for (size_t i = 0; i < step->stack_count; i++)
+		for (size_t i = 0; i < step->stack_count && !step->same_as; i++)
 			add_stack(evidence, &step->stacks[i]);
 	}
 	size_t untold = finding->step_count - told + finding->omitted_steps;
@@ -148,11 +152,23 @@ static void add_evidence(struct evidence *evidence, const struct finding *findin
 }
 
 /* GitHub reads only its own key. Its hash of the line would merge bugs that share a helper. */
-static json_t *fingerprints_of(const char *id)
+static json_t *fingerprints_of(const struct finding *finding)
 {
-	if (!*id)
+	if (!*finding->id)
 		return NULL;
-	return json_pack("{ss ss+}", "lockloopId/v1", id, "primaryLocationLineHash", id, ":1");
+	/* GitHub's key keeps the first method's id, so that its open and dismissed alerts stay so.
+	 */
+	const char *old_id = or_else(finding->old_id, finding->id);
+	return json_pack("{ss ss ss+}", "lockloopId/v1", old_id, "lockloopId/v2", finding->id,
+			 "primaryLocationLineHash", old_id, ":1");
+}
+
+static json_t *properties_of(const struct finding *finding)
+{
+	if (finding->confirmation == NOT_TRIED)
+		return NULL;
+	return json_pack("{sb sI}", "reproduced", finding->confirmation == REPRODUCED, "tries",
+			 (json_int_t)finding->tries);
 }
 
 json_t *sarif_result(struct pool *pool, const struct finding *finding)
@@ -167,13 +183,19 @@ json_t *sarif_result(struct pool *pool, const struct finding *finding)
 		.stacks = json_array(),
 	};
 	add_evidence(&evidence, finding);
+	if (finding->deadlock) {
+		fputs("\n\nIt was reproduced as this ", evidence.message);
+		add_evidence(&evidence, finding->deadlock);
+	}
 	const char *message = capture_finish(&capture, pool);
 
 	return json_pack(
-		"{ss ss s{ss} s[o] so so so so* so*}", "ruleId", finding->kind, "level",
-		severity_name(finding->severity), "message", "text", message, "locations",
+		"{ss ss s{ss} s[o] so so so so* so* so*}", "ruleId", finding->kind, "level",
+		severity_name(finding->confirmation == REPRODUCED ? SEVERITY_ERROR
+								  : finding->severity),
+		"message", "text", message, "locations",
 		location_of(pool, finding->site ? finding->site : &nowhere, finding->title),
 		"relatedLocations", evidence.related, "codeFlows", evidence.flows, "stacks",
-		evidence.stacks, "partialFingerprints", fingerprints_of(finding->id),
-		"occurrenceCount", position(finding->count));
+		evidence.stacks, "partialFingerprints", fingerprints_of(finding), "properties",
+		properties_of(finding), "occurrenceCount", position(finding->count));
 }

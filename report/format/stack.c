@@ -12,10 +12,12 @@ static const char *place_of(struct pool *pool, const struct frame *frame, const 
 		const char *file = visible(pool, path_from_here(pool, frame->raw_file), TEXT_MOST);
 		return frame->line ? pool_text(pool, "%s:%zu", file, frame->line) : file;
 	}
+	if (frame->signal)
+		return "";
 	const char *offset = name_field(pool, record, "offset");
 	if (*frame->module)
 		return pool_text(pool, "%s%s%s", frame->module, *offset ? "+" : "", offset);
-	return or_else(name_field(pool, record, "pc"), "??");
+	return flag_field(record, "blocking") ? "" : or_else(name_field(pool, record, "pc"), "??");
 }
 
 static struct frame frame_read(struct pool *pool, const json_t *record, const json_t *symbol)
@@ -29,11 +31,16 @@ static struct frame frame_read(struct pool *pool, const json_t *record, const js
 		.record = record,
 		.symbol = symbol,
 		.inlined = flag_field(symbol, "inlined"),
+		.signal = flag_field(record, "signal"),
+		.python = field_is(record, "language", "python"),
 	};
 	frame.module = visible(pool, base_name(frame.raw_module), NAME_MOST);
 	frame.place = place_of(pool, &frame, record);
-	frame.library = is_stdlib_module(frame.module) || is_stdlib_file(frame.raw_file) ||
-			is_stdlib_function(frame.function);
+	if (frame.signal)
+		frame.function = "<signal handler called>";
+	frame.library = !frame.signal &&
+			(flag_field(record, "blocking") || is_stdlib_module(frame.module) ||
+			 is_stdlib_file(frame.raw_file) || is_stdlib_function(frame.function));
 	return frame;
 }
 
@@ -49,6 +56,29 @@ static size_t count_above_startup(const struct stack *stack)
 		if (starts_with(frames[i].function, "__libc_start_"))
 			return i - (i > 1 && frames[i - 1].library && !*frames[i - 1].function);
 	return stack->count;
+}
+
+/* The library frames below a thread's own function only start the thread. They stay if they show
+ * that the code ran at a special time, as a constructor or a destructor. */
+static size_t count_above_thread_start(const struct stack *stack)
+{
+	size_t count = stack->count;
+	for (; count > 0 && stack->frames[count - 1].library; count--)
+		if (starts_with_any(stack->frames[count - 1].function,
+				    LIST("_dl_init", "exit", "__run_exit_handlers",
+					 "__call_tls_dtors", "__nptl_deallocate_tsd")))
+			return stack->count;
+	return count > 0 && !stack->frames[count - 1].signal ? count : stack->count;
+}
+
+/* Where Python's frames are known, the interpreter's own only get in their way. */
+static void mark_interpreter(struct stack *stack)
+{
+	bool has_python = false;
+	for (size_t i = 0; i < stack->count; i++)
+		has_python |= stack->frames[i].python;
+	for (struct frame *f = stack->frames; has_python && f < stack->frames + stack->count; f++)
+		f->library |= !f->python && starts_with_any(f->module, LIST("python", "libpython"));
 }
 
 static size_t shown_count(const json_t *record)
@@ -71,27 +101,30 @@ struct stack stack_read(struct pool *pool, const json_t *frames, const char *lab
 			stack.frames[stack.count++] =
 				frame_read(pool, record, json_array_get(symbols, i));
 	}
+	mark_interpreter(&stack);
 	stack.count = count_above_startup(&stack);
+	stack.count = count_above_thread_start(&stack);
 	return stack;
+}
+
+static bool frames_alike(const struct frame *a, const struct frame *b)
+{
+	return same(a->place, b->place) && same(a->function, b->function);
+}
+
+size_t stacks_shared_callers(const struct stack *a, const struct stack *b)
+{
+	size_t shared = 0;
+	while (!a->truncated && !b->truncated && shared < a->count && shared < b->count &&
+	       frames_alike(&a->frames[a->count - 1 - shared], &b->frames[b->count - 1 - shared]))
+		shared++;
+	return shared;
 }
 
 bool stacks_alike(const struct stack *a, const struct stack *b)
 {
-	if (a->count != b->count || a->truncated || b->truncated)
-		return false;
-	for (size_t i = 0; i < a->count; i++)
-		if (!same(a->frames[i].place, b->frames[i].place) ||
-		    !same(a->frames[i].function, b->frames[i].function))
-			return false;
-	return true;
-}
-
-const struct frame *stack_site(const struct stack *stack)
-{
-	for (size_t i = 0; i < stack->count; i++)
-		if (!stack->frames[i].library)
-			return &stack->frames[i];
-	return stack->count ? stack->frames : NULL;
+	return a->count == b->count && !a->truncated && !b->truncated &&
+	       stacks_shared_callers(a, b) == a->count;
 }
 
 size_t stack_fold(const struct stack *stack, size_t first)
@@ -105,11 +138,24 @@ size_t stack_fold(const struct stack *stack, size_t first)
 	return count > 1 && count < stack->count ? count : 0;
 }
 
+const char *stack_called(struct pool *pool, const struct stack *stack, size_t first, size_t count)
+{
+	/* The call that blocks says more than the interpreter or the helper that made it. */
+	size_t blocking = 0;
+	while (blocking < count && flag_field(stack->frames[first + blocking].record, "blocking"))
+		blocking++;
+	const struct frame *outermost = &stack->frames[first + count - 1];
+	if (blocking > 0 && !is_stdlib_function(outermost->function))
+		outermost = &stack->frames[first + blocking - 1];
+	while (outermost > &stack->frames[first] && !*outermost->function)
+		outermost--;
+	return plain_function_name(pool, outermost->function);
+}
+
 const char *stack_fold_text(struct pool *pool, const struct stack *stack, size_t first,
 			    size_t count)
 {
-	/* The outermost frame of a run is the one that the user's code called. */
-	const char *called = plain_function_name(pool, stack->frames[first + count - 1].function);
+	const char *called = stack_called(pool, stack, first, count);
 	if (first + count == stack->count || !*called)
 		return pool_text(pool, "%zu standard library frames", count);
 	return pool_text(pool, "%s and %zu more standard library frame%s", called, count - 1,
@@ -125,7 +171,7 @@ const char *frame_text(struct pool *pool, const struct frame *frame)
 {
 	if (!frame)
 		return "";
-	if (!*frame->function)
-		return frame->place;
+	if (!*frame->function || !*frame->place)
+		return or_else(frame->place, frame->function);
 	return pool_text(pool, "%s in %s", frame->place, frame->function);
 }

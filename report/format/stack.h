@@ -1,4 +1,5 @@
-/* A stack as it is shown: inlined calls spelled out, and start-up code below main left off. */
+/* A stack as it is shown: inlined calls spelled out, and the start-up code below main or
+ * below a thread's own function left off. */
 #pragma once
 
 #include "report/format/pool.h"
@@ -14,6 +15,8 @@ struct frame {
 	size_t line, column;               /* 0 if unknown */
 	const json_t *record, *symbol;     /* what it was read from; `symbol` may be NULL */
 	bool inlined;
+	bool signal; /* no function: the frames above it are a signal handler's */
+	bool python;
 	bool library; /* part of the standard library, so not where the bug is */
 };
 
@@ -27,10 +30,15 @@ struct stack {
 struct stack stack_read(struct pool *pool, const json_t *frames, const char *label);
 
 bool stacks_alike(const struct stack *a, const struct stack *b);
-/* The first frame of the user's own code, else the first. NULL if the stack is empty. */
+/* How many of their outermost frames two stacks have in common. */
+size_t stacks_shared_callers(const struct stack *a, const struct stack *b);
+/* The first frame of the user's own code, past system libraries and functions that only wrap a
+ * lock; else the nearest thing to it. NULL if the stack is empty. */
 const struct frame *stack_site(const struct stack *stack);
 /* How many frames from `first` on to fold into one line; 0 to show that frame by itself. */
 size_t stack_fold(const struct stack *stack, size_t first);
+/* The function that stands for a run of library frames: the one that the user's code called. */
+const char *stack_called(struct pool *pool, const struct stack *stack, size_t first, size_t count);
 /* "std::lock_guard::lock_guard and 2 more standard library frames" */
 const char *stack_fold_text(struct pool *pool, const struct stack *stack, size_t first,
 			    size_t count);

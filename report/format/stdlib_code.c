@@ -12,7 +12,9 @@ bool is_stdlib_module(const char *base_name)
 
 bool is_stdlib_file(const char *path)
 {
-	return starts_with_any(path, LIST("/usr/include/", "/usr/lib/gcc/", "/rustc/")) ||
+	return starts_with_any(path, LIST("/usr/include/", "/usr/lib/gcc/", "/rustc/",
+					  "/usr/src/rustc", "/build/rustc", "/usr/lib/go",
+					  "/usr/share/go-", "/usr/local/go/")) ||
 	       strstr(path, "/include/c++/");
 }
 

@@ -38,6 +38,11 @@ const char *summary_text(struct pool *pool, const json_t *results)
 		      counted(pool, number_field(summary, "warnings"), "warning"));
 	text = joined(pool, text, ", ", counted(pool, number_field(summary, "notes"), "note"));
 	text = or_else(text, known ? "no new findings" : "no findings");
+	size_t reproduced = number_field(summary, "reproduced"),
+	       not_reproduced = number_field(summary, "not_reproduced");
+	if (reproduced || not_reproduced)
+		text = pool_text(pool, "%s; %zu reproduced, %zu not reproduced", text, reproduced,
+				 not_reproduced);
 	if (known)
 		text = pool_text(pool, "%s; %zu known from the baseline", text, known);
 	return joined(pool, text, "; ",

@@ -2,8 +2,11 @@
 
 #include "report/format/escape.h"
 
+#include <string.h>
+
 /* In characters. The fonts are monospaced, so these fit a node and the gap between two. */
 enum { NAME_FITS = 21, TYPE_FITS = 24, CAPTION_FITS = 17 };
+enum { PROCESS_COLORS = 4 }; /* as many as report.css has */
 
 void svg_write_definitions(FILE *out)
 {
@@ -27,17 +30,27 @@ void svg_open(const struct canvas *canvas, struct point size, const char *title)
 	       title, size.x, size.y, size.x, size.y, size.x * 2 / 3);
 }
 
+/* In a picture of several processes, a thread's box names its process and takes that one's colour.
+ */
 void svg_node(const struct canvas *canvas, const struct node *node, struct point centre)
 {
+	struct pool *pool = canvas->pool;
+	const char *type = node->type, *name = node->name, *tint = "";
+	if (node->process) {
+		const char *of = strstr(name, " of ");
+		type = node->process;
+		name = pool_text(pool, "thread %.*s",
+				 (int)(of ? (size_t)(of - name) : strlen(name)), name);
+		tint = pool_text(pool, " process-%zu", node->process_number % PROCESS_COLORS);
+	}
 	markup(canvas->out,
-	       "<g class=\"node%s%s\" transform=\"translate(%d %d)\"><title>%s %s</title>"
+	       "<g class=\"node%s%s%s\" transform=\"translate(%d %d)\"><title>%s %s</title>"
 	       "<rect x=\"%d\" y=\"%d\" width=\"%d\" height=\"%d\" rx=\"%d\"/>"
 	       "<text class=\"type\" y=\"-5\">%s</text><text y=\"13\">%s</text></g>\n",
-	       node->is_thread ? " thread" : "", node->in_cycle ? " cycle" : "", centre.x, centre.y,
-	       node->type, node->name, -NODE_WIDTH / 2, -NODE_HEIGHT / 2, NODE_WIDTH, NODE_HEIGHT,
-	       node->is_thread ? NODE_HEIGHT / 2 : 5,
-	       shortened(canvas->pool, node->type, TYPE_FITS),
-	       shortened(canvas->pool, node->name, NAME_FITS));
+	       node->is_thread ? " thread" : "", node->in_cycle ? " cycle" : "", tint, centre.x,
+	       centre.y, node->type, node->name, -NODE_WIDTH / 2, -NODE_HEIGHT / 2, NODE_WIDTH,
+	       NODE_HEIGHT, node->is_thread ? NODE_HEIGHT / 2 : 5, shortened(pool, type, TYPE_FITS),
+	       shortened(pool, name, NAME_FITS));
 }
 
 void svg_edge_open(const struct canvas *canvas, const struct edge *edge, bool reversed)

@@ -5,7 +5,7 @@
 #include "report/format/summary.h"
 #include "report/format/writers.h"
 
-enum { PROFILE_ROWS_MOST = 20, CELL_WIDTH = 10 };
+enum { PROFILE_ROWS_MOST = 20, CELL_WIDTH = 10, UNUSED_RULES_MOST = 10 };
 
 void text_write_escaped(FILE *out, const char *text)
 {
@@ -16,7 +16,14 @@ void text_write_finding(FILE *out, const json_t *finding, const struct format_st
 {
 	struct pool pool = {0};
 	struct finding shown = finding_read(&pool, finding);
-	text_print_finding(&(struct terminal){out, style, &pool}, &shown);
+	struct terminal terminal = {out, style, &pool};
+	if (shown.known && !style->show_known) {
+		paint(&terminal, DIM, "lockloop: known:");
+		fprintf(out, " %s: %s%s%s", finding_gist(&pool, &shown), shown.title,
+			*shown.id ? ", id " : "", shown.id);
+	} else {
+		text_print_finding(&terminal, &shown);
+	}
 	fputc('\n', out);
 	pool_free(&pool);
 }
@@ -74,7 +81,7 @@ void text_write_profile(FILE *out, const json_t *results, const struct format_st
 
 static const char *summary_color(const json_t *summary)
 {
-	if (number_field(summary, "errors"))
+	if (number_field(summary, "errors") || number_field(summary, "reproduced"))
 		return RED;
 	return number_field(summary, "warnings") ? YELLOW : GREEN;
 }
@@ -87,12 +94,16 @@ void text_write_summary(FILE *out, const json_t *results, const struct format_st
 	      summary_text(&pool, results));
 	fputc('\n', out);
 
-	size_t index;
+	size_t index, unused = 0;
 	const json_t *rule, *rules = json_object_get(results, "suppressions");
 	json_array_foreach (rules, index, rule)
-		if (number_field(rule, "matched") == 0)
+		if (number_field(rule, "matched") == 0 && ++unused <= UNUSED_RULES_MOST)
 			fprintf(out, "lockloop: unused suppression: %s\n",
 				suppression_text(&pool, rule));
+	if (unused > UNUSED_RULES_MOST)
+		fprintf(out,
+			"lockloop: %zu suppressions are unused in all; --format=json lists them\n",
+			unused);
 	pool_free(&pool);
 }
 

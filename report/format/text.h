@@ -1,4 +1,4 @@
-/* Shared by the two halves of the text format, and by formats that quote it. */
+/* Shared by the files of the text format, and by formats that quote it. */
 #pragma once
 
 #include "report/format/finding.h"
@@ -21,4 +21,7 @@ struct terminal {
 /* Prints text that is visible already, in `color` if the style has colours. */
 void paint(const struct terminal *terminal, const char *color, const char *format, ...)
 	__attribute__((format(printf, 3, 4)));
+/* Frames `first` to `end`, with the source of the one that stands for the stack. */
+void text_print_frames(const struct terminal *terminal, const struct stack *stack, size_t first,
+		       size_t end);
 void text_print_finding(const struct terminal *terminal, const struct finding *finding);

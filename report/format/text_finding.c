@@ -1,11 +1,11 @@
+/* A finding in the text format. */
 #include "report/format/text.h"
 
 #include "report/format/fields.h"
-#include "report/format/source.h"
 
 #include <stdarg.h>
 
-enum { ALIGNED_MOST = 48, LONG_FINDING_STEPS = 4 };
+enum { LONG_FINDING_STEPS = 4, CHAIN_NAMES_MOST = 4 };
 
 void paint(const struct terminal *terminal, const char *color, const char *format, ...)
 {
@@ -19,70 +19,34 @@ void paint(const struct terminal *terminal, const char *color, const char *forma
 		fputs("\033[0m", terminal->out);
 }
 
-/* The width of the column of functions. One long name does not widen it for the rest. */
-static size_t function_width(const struct stack *stack)
+/* One of the two stacks of an order, in few lines: its label stands for the library frames that
+ * take the lock, and for the callers that it shares with `other`, which may be NULL. */
+static void print_order_stack(const struct terminal *terminal, const struct stack *stack,
+			      const struct stack *other)
 {
-	size_t width = 0;
-	for (size_t i = 0; i < stack->count; i++) {
-		size_t folded = stack_fold(stack, i);
-		size_t own = character_count(or_else(stack->frames[i].function, "??"));
-		if (folded)
-			i += folded - 1;
-		else if (own > width && own <= ALIGNED_MOST)
-			width = own;
-	}
-	return width;
-}
+	size_t site = (size_t)(stack_site(stack) - stack->frames), first = 0;
+	while (first < site && stack->frames[first].library)
+		first++;
+	size_t end = stack->count - (other ? stacks_shared_callers(stack, other) : 0);
+	end = end > site ? end : site + 1;
 
-static void print_frame(const struct terminal *terminal, const struct frame *frame, size_t width)
-{
-	const char *function = or_else(frame->function, "??");
-	size_t own = character_count(function);
-	if (frame->library)
-		paint(terminal, DIM, "%s", function);
-	else
-		fputs(function, terminal->out);
-	fprintf(terminal->out, "%*s", (int)(own < width ? width - own : 0) + 2, "");
-	paint(terminal, frame->library ? DIM : CYAN, "%s", frame->place);
-	if (frame->inlined)
-		paint(terminal, DIM, " (inlined)");
+	const char *called = first ? or_else(stack_called(terminal->pool, stack, 0, first),
+					     "the standard library")
+				   : "";
+	const char *callers = end < stack->count ? "with the same callers as above" : "";
+	fprintf(terminal->out, "    %s", stack->label);
+	if (*called || *callers)
+		paint(terminal, DIM, " (%s%s%s%s)", *called ? "through " : "", called,
+		      *called && *callers ? ", " : "", callers);
 	fputc('\n', terminal->out);
+	text_print_frames(terminal, stack, first, end);
 }
 
-static void print_source(const struct terminal *terminal, const struct frame *frame, int indent)
+static void print_stack(const struct terminal *terminal, const char *indent,
+			const struct stack *stack)
 {
-	struct excerpt excerpt = source_excerpt(terminal->pool, frame, 0);
-	if (excerpt.count == 0 || !*excerpt.lines[0])
-		return;
-	fprintf(terminal->out, "%*s", indent, "");
-	paint(terminal, DIM, "%zu |", frame->line);
-	fprintf(terminal->out, " %s\n", excerpt.lines[0]);
-}
-
-static void print_frames(const struct terminal *terminal, const struct stack *stack, int indent)
-{
-	FILE *out = terminal->out;
-	const struct frame *site = terminal->style->source_lines ? stack_site(stack) : NULL;
-	size_t width = function_width(stack);
-	int digits = snprintf(NULL, 0, "%zu", stack->count ? stack->count - 1 : 0);
-	for (size_t i = 0; i < stack->count; i++) {
-		size_t folded = stack_fold(stack, i);
-		fprintf(out, "%*s#%-*zu ", indent, "", digits, i);
-		if (folded) {
-			paint(terminal, DIM, "[%s]",
-			      stack_fold_text(terminal->pool, stack, i, folded));
-			fputc('\n', out);
-			i += folded - 1;
-			continue;
-		}
-		print_frame(terminal, &stack->frames[i], width);
-		if (site && site == &stack->frames[i])
-			print_source(terminal, site, indent + digits + 4);
-	}
-	if (stack->count == 0)
-		fprintf(out, "%*s(no stack was recorded)\n", indent, "");
-	else if (stack->truncated)
-		fprintf(out, "%*s(outer frames were not recorded)\n", indent, "");
+	fprintf(terminal->out, "%s%s\n", indent, stack->label);
+	text_print_frames(terminal, stack, 0, stack->count);
 }
 
 /* Stacks that `above` has shown, if it is not NULL, are not repeated. */
@@ -98,23 +62,102 @@ static void print_step(const struct terminal *terminal, const struct step *step,
 		const struct stack *stack = &step->stacks[i];
 		bool repeated = above && i < above->stack_count && stack->count &&
 				stacks_alike(stack, &above->stacks[i]);
-		fprintf(terminal->out, "    %s%s\n", stack->label,
-			repeated ? " (the same stack as in the step above)" : "");
-		if (!repeated)
-			print_frames(terminal, stack, 6);
+		if (repeated)
+			fprintf(terminal->out, "    %s (the same stack as in the step above)\n",
+				stack->label);
+		else if (step->relation == RELATION_ORDER && stack->count)
+			print_order_stack(terminal, stack, i > 0 ? stack - 1 : NULL);
+		else
+			print_stack(terminal, "    ", stack);
 	}
 }
 
+/* A wait is never folded, since it has a line of its own to keep. */
+static bool is_folded(const struct step *step)
+{
+	return step->same_as && step->relation == RELATION_ORDER && step->held && step->lock;
+}
+
+/* Prints a run of folded steps as one chain of locks, and returns its length. */
+static size_t print_folded_steps(const struct terminal *terminal, const struct step *first,
+				 size_t most)
+{
+	size_t count = 1;
+	while (count < most && is_folded(&first[count]))
+		count++;
+	/* Steps may follow the cycle's arrows or go against them. */
+	bool backwards = count > 1 && first[1].lock == first->held;
+	const char *chain = (backwards ? &first[count - 1] : first)->held->name;
+	for (size_t i = 0; i < count; i++) {
+		const struct step *step = &first[backwards ? count - 1 - i : i];
+		if (i + 1 < CHAIN_NAMES_MOST || i + 1 == count)
+			chain = pool_text(terminal->pool, "%s -> %s", chain, step->lock->name);
+		else if (i + 1 == CHAIN_NAMES_MOST)
+			chain = pool_text(terminal->pool, "%s -> ...", chain);
+	}
+	fputs("\n  ", terminal->out);
+	paint(terminal, BOLD, "%zu more step%s at the same places: %s", count, plural(count),
+	      chain);
+	fputc('\n', terminal->out);
+	return count;
+}
+
+static void print_steps(const struct terminal *terminal, const struct finding *finding)
+{
+	/* A long cycle is usually one loop of the program, with the same stacks at every step. */
+	bool is_long = finding->step_count >= LONG_FINDING_STEPS;
+	const struct step *above = NULL;
+	for (size_t i = 0; i < finding->step_count;) {
+		const struct step *step = &finding->steps[i];
+		if (is_folded(step)) {
+			i += print_folded_steps(terminal, step, finding->step_count - i);
+			above = NULL;
+		} else {
+			print_step(terminal, step, above);
+			above = is_long ? step : NULL;
+			i++;
+		}
+	}
+	if (finding->omitted_steps)
+		fprintf(terminal->out, "\n  (and %zu more step%s, not recorded)\n",
+			finding->omitted_steps, plural(finding->omitted_steps));
+}
+
+/* For each party, whether only folded steps name it. */
+static bool *folded_parties(struct pool *pool, const struct finding *finding)
+{
+	bool *folded = pool_array(pool, finding->party_count, sizeof *folded);
+	for (int pass = 0; pass < 2; pass++)
+		for (const struct step *s = finding->steps;
+		     s < finding->steps + finding->step_count; s++) {
+			const struct party *named[] = {s->thread, s->holder, s->lock, s->held};
+			for (size_t i = 0; i < sizeof named / sizeof(void *); i++)
+				if (named[i] && is_folded(s) == (pass == 0))
+					folded[named[i] - finding->parties] = pass == 0;
+		}
+	return folded;
+}
+
+/* An order can deadlock whichever threads take it, so there a line says enough of each thread. */
 static void print_origins(const struct terminal *terminal, const struct finding *finding)
 {
-	const char *gap = "\n";
+	bool of_orders = finding->step_count && finding->steps->relation == RELATION_ORDER;
+	const bool *folded = folded_parties(terminal->pool, finding);
+	const struct stack *above = NULL;
 	for (size_t i = 0; i < finding->party_count; i++) {
 		const struct stack *created = &finding->parties[i].created;
-		if (created->count == 0)
+		if (created->count == 0 || folded[i])
 			continue;
-		fprintf(terminal->out, "%s  %s\n", gap, created->label);
-		print_frames(terminal, created, 6);
-		gap = "";
+		if (!above)
+			fputc('\n', terminal->out);
+		if (of_orders && finding->parties[i].is_thread)
+			fprintf(terminal->out, "  %s %s\n", created->label,
+				frame_text(terminal->pool, stack_site(created)));
+		else if (above && !of_orders && stacks_alike(created, above))
+			fprintf(terminal->out, "  %s the same place\n", created->label);
+		else
+			print_stack(terminal, "  ", created);
+		above = created;
 	}
 }
 
@@ -132,6 +175,8 @@ static void print_closing(const struct terminal *terminal, const struct finding 
 	const char *frequency = finding_frequency(terminal->pool, finding);
 	if (finding->remark_count || *finding->advice || *finding->id || *frequency)
 		fputc('\n', terminal->out);
+	if (finding->confirmation == NOT_REPRODUCED)
+		print_aside(terminal, BLUE, "remark:", NOT_REPRODUCED_CAVEAT);
 	for (size_t i = 0; i < finding->remark_count; i++)
 		print_aside(terminal, BLUE, "remark:", finding->remarks[i]);
 	if (*finding->advice)
@@ -143,25 +188,26 @@ static void print_closing(const struct terminal *terminal, const struct finding 
 	}
 }
 
-void text_print_finding(const struct terminal *terminal, const struct finding *finding)
+static void print_whole(const struct terminal *terminal, const struct finding *finding)
 {
 	static const char *const colors[] = {RED, YELLOW, BLUE};
-	FILE *out = terminal->out;
 	paint(terminal, colors[finding->severity],
 	      "lockloop: %s:", severity_name(finding->severity));
 	paint(terminal, BOLD, " %s", finding_headline(terminal->pool, finding));
-	fputs(finding->known ? " [known from the baseline]\n" : "\n", out);
-
-	/* A long cycle is usually one loop of the program, with the same stacks at every step. */
-	bool is_long = finding->step_count >= LONG_FINDING_STEPS;
-	for (size_t i = 0; i < finding->step_count; i++)
-		print_step(terminal, &finding->steps[i],
-			   is_long && i ? &finding->steps[i - 1] : NULL);
-	if (finding->omitted_steps)
-		fprintf(out, "\n  (and %zu more step%s, not recorded)\n", finding->omitted_steps,
-			plural(finding->omitted_steps));
+	if (finding->confirmation != NOT_TRIED)
+		fprintf(terminal->out, " [%s]", finding_outcome(terminal->pool, finding));
+	fputs(finding->known ? " [known from the baseline]\n" : "\n", terminal->out);
+	print_steps(terminal, finding);
 	print_origins(terminal, finding);
 	print_closing(terminal, finding);
+	fprintf(terminal->out, "\nSUMMARY: lockloop: %s\n", finding_gist(terminal->pool, finding));
+}
 
-	fprintf(out, "\nSUMMARY: lockloop: %s\n", finding_gist(terminal->pool, finding));
+void text_print_finding(const struct terminal *terminal, const struct finding *finding)
+{
+	print_whole(terminal, finding);
+	if (!finding->deadlock)
+		return;
+	fputs("\nlockloop: the inversion above was reproduced as this deadlock:\n", terminal->out);
+	print_whole(terminal, finding->deadlock);
 }

@@ -12,7 +12,8 @@ Test(dot, draws_waits_through_locks_and_orders_between_them)
 	EXPECT_HAS(dot, "lock_0 -> lock_1 [label=\"bank.c:7\"];");
 
 	const char *svg = graphviz_svg(dot);
-	cr_expect_eq(occurrences(svg, "class=\"cluster\""), 5);
+	cr_expect_eq(occurrences(svg, "class=\"cluster\""), 7,
+		     "4 findings, 2 processes, a hierarchy");
 	cr_expect_eq(occurrences(svg, "class=\"edge\""), 8);
 }
 

@@ -9,8 +9,10 @@ tests_format_format_test_SOURCES = \
 	tests/format/graph_test.c \
 	tests/format/html_test.c \
 	tests/format/junit_test.c \
+	tests/format/outcome_test.c \
 	tests/format/sarif_test.c \
 	tests/format/source_test.c \
+	tests/format/stack_test.c \
 	tests/format/text_test.c \
 	$(TEST_SUPPORT)
 tests_format_format_test_CPPFLAGS = $(TEST_CPPFLAGS)

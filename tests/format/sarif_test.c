@@ -24,10 +24,13 @@ Test(sarif, has_a_described_rule_for_every_kind)
 	size_t i;
 	json_array_foreach (rules, i, rule) {
 		ids = text_of("%s%s%s", ids, i ? "|" : "", member_text(rule, "id"));
+		cr_expect_str_neq(member_text(rule, "name"), member_text(rule, "id"));
 		cr_expect(member(rule, "shortDescription.text") &&
 			  member(rule, "fullDescription.text") && member(rule, "help.text"));
 	}
 	cr_expect_str_eq(ids, KIND_NAMES);
+	cr_expect_str_eq(member_text(rules, "2.name"), "OrderInversion");
+	cr_expect_str_eq(member_text(run, "columnKind"), "unicodeCodePoints");
 	cr_expect(json_equal(member(run, "results"), document("[]")));
 }
 
@@ -64,6 +67,14 @@ Test(sarif, a_result_carries_its_evidence)
 		"teller");
 	EXPECT_HAS(member_text(run, "invocations.0.toolExecutionNotifications.0.message.text"),
 		   "budget");
+}
+
+Test(sarif, keeps_the_old_fingerprint_beside_the_new)
+{
+	json_t *run = run_of(document("{'findings':[{'id':'new','old_id':'old'}]}"));
+	cr_expect(json_equal(member(run, "results.0.partialFingerprints"),
+			     document("{'lockloopId/v1':'old','lockloopId/"
+				      "v2':'new','primaryLocationLineHash':'old:1'}")));
 }
 
 Test(sarif, baseline_state_is_on_all_results_or_none)

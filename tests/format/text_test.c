@@ -43,8 +43,41 @@ Test(text, names_classes_ended_threads_and_repeats)
 			 " while holding lock class new_inode (fs.c:12)\n");
 	EXPECT_HAS(text, "(and 2 more steps, not recorded)");
 	EXPECT_HAS(text, "id 00000000000000b2, seen 12 times in 3 processes\n");
-	EXPECT_HAS(text, "error: unlock of a free lock [known from the baseline]\n");
 	EXPECT_HAS(text, "lockloop: notice: The memory budget is full. (bank, pid 4120)\n");
+}
+
+Test(text, a_known_finding_takes_one_line_unless_asked_for)
+{
+	const char *text = rendered("text", sample());
+	EXPECT_HAS(text,
+		   "\nlockloop: known: bad-unlock: unlock of a free lock, id 00000000000000c3\n");
+	EXPECT_LACKS(text, "spare is free");
+	text = rendered_in("text", sample(), (struct format_style){.show_known = true});
+	EXPECT_HAS(text, "error: unlock of a free lock [known from the baseline]\n");
+	EXPECT_HAS(text, "spare is free");
+}
+
+Test(text, folds_the_steps_of_a_ring_that_are_at_the_same_places)
+{
+	json_t *results = with_cycle(9);
+	for (int i = 1; i < 8; i++)
+		json_object_set_new(member(results, text_of("findings.0.steps.%d", i)), "same_as",
+				    json_integer(0));
+	const char *text = rendered("text", results);
+	EXPECT_HAS(text,
+		   "\n  7 more steps at the same places: L1 -> L2 -> L3 -> L4 -> ... -> L8\n");
+	cr_expect_eq(occurrences(text, " then "), 2);
+	cr_expect_eq(occurrences(rendered("html", results), "At the same places as step 1"), 7);
+}
+
+Test(text, lists_only_the_first_of_many_unused_suppressions)
+{
+	json_t *results = sample();
+	for (int i = 0; i < 200; i++)
+		json_array_append(member(results, "suppressions"), document("{'rule':'a:b'}"));
+	cr_expect_eq(occurrences(rendered("text", results), "unused suppression:"), 10);
+	EXPECT_HAS(rendered("text", results), "201 suppressions are unused in all");
+	EXPECT_HAS(rendered("html", results), "<td>101 more</td>");
 }
 
 Test(text, a_long_cycle_gives_each_stack_once_in_a_row)
@@ -121,8 +154,7 @@ Test(text, folds_the_standard_library_and_keeps_frame_numbers)
 			"{'symbols':[{'function':'void std::__invoke<void (*)()>(void (*&&)())'}]},"
 			"{'module':'/lib/libstdc++.so.6','offset':'0x1'}"));
 	EXPECT_HAS(text, "#0 [std::lock_guard::lock_guard and 2 more standard library frames]\n"
-			 "      #3 Bank::post(std::string)  /src/b.cc:5\n"
-			 "      #4 [2 standard library frames]\n");
+			 "      #3 Bank::post(std::string)  /src/b.cc:5\n\n");
 	EXPECT_HAS(text, "SUMMARY: lockloop: deadlock /src/b.cc:5 in Bank::post(std::string)\n");
 }
 
