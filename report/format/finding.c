@@ -159,6 +159,7 @@ static size_t same_as_read(const json_t *step, size_t index)
 	return json_is_integer(earlier) && number < index ? number + 1 : 0;
 }
 
+/* It leaves room for one more remark. */
 static struct finding read_without_outcome(struct pool *pool, const json_t *record)
 {
 	const json_t *steps = json_object_get(record, "steps");
@@ -180,7 +181,7 @@ static struct finding read_without_outcome(struct pool *pool, const json_t *reco
 		.step_count = json_array_size(steps),
 		.parties = cast.threads,
 		.party_count = cast.thread_count + cast.lock_count,
-		.remarks = pool_array(pool, json_array_size(remarks), sizeof(const char *)),
+		.remarks = pool_array(pool, json_array_size(remarks) + 1, sizeof(const char *)),
 	};
 	finding.title = or_else(text_field(pool, record, "title"), finding.kind);
 	for (size_t i = 0; i < finding.step_count; i++) {
@@ -206,6 +207,13 @@ struct finding finding_read(struct pool *pool, const json_t *record)
 		return finding;
 	finding.confirmation = flag_field(confirmation, "reproduced") ? REPRODUCED : NOT_REPRODUCED;
 	finding.tries = number_field(confirmation, "tries");
+	if (finding.confirmation == NOT_REPRODUCED) {
+		const char *reason = text_field(pool, confirmation, "reason");
+		finding.remarks[finding.remark_count++] = pool_text(
+			pool,
+			"It was not reproduced, which does not show that it cannot deadlock.%s%s",
+			*reason ? " " : "", reason);
+	}
 	if (finding.confirmation == REPRODUCED && json_is_object(proof)) {
 		struct finding *deadlock = pool_array(pool, 1, sizeof *deadlock);
 		*deadlock = read_without_outcome(pool, proof);

@@ -24,7 +24,6 @@ struct step {
 
 /* What came of `lockloop confirm`'s tries to make the finding deadlock. */
 enum confirmation { NOT_TRIED, NOT_REPRODUCED, REPRODUCED };
-#define NOT_REPRODUCED_CAVEAT "That it was not reproduced does not show that it cannot deadlock."
 
 struct finding {
 	const char *kind, *title, *process, *advice, *id;

@@ -123,8 +123,6 @@ static void write_account(struct page *page, const struct finding *finding)
 
 static void write_outcome(struct page *page, const struct finding *finding)
 {
-	if (finding->confirmation == NOT_REPRODUCED)
-		fputs("<p class=\"remark\">" NOT_REPRODUCED_CAVEAT "</p>\n", page->out);
 	if (!finding->deadlock)
 		return;
 	markup(page->out, "<div class=\"proof\"><h4>Reproduced as a %s</h4>\n",

@@ -175,8 +175,6 @@ static void print_closing(const struct terminal *terminal, const struct finding 
 	const char *frequency = finding_frequency(terminal->pool, finding);
 	if (finding->remark_count || *finding->advice || *finding->id || *frequency)
 		fputc('\n', terminal->out);
-	if (finding->confirmation == NOT_REPRODUCED)
-		print_aside(terminal, BLUE, "remark:", NOT_REPRODUCED_CAVEAT);
 	for (size_t i = 0; i < finding->remark_count; i++)
 		print_aside(terminal, BLUE, "remark:", finding->remarks[i]);
 	if (*finding->advice)

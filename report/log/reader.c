@@ -77,8 +77,8 @@ static bool is_whole_finding(const json_t *record)
 /* Once, for a later release may write many; but a damaged type must not hide a finding. */
 static void note_type(struct log_reader *reader, const char *type)
 {
-	static const char *const known[] = {"finding", "repeats", "notice",
-					    "profile", "order",   RUNNER_GREETING};
+	static const char *const known[] = {"finding", "repeats",  "notice",       "profile",
+					    "order",   "ordering", RUNNER_GREETING};
 	for (size_t i = 0; i < sizeof known / sizeof *known; i++)
 		if (strcmp(type, known[i]) == 0)
 			return;
@@ -140,6 +140,10 @@ static bool take_line(struct log_reader *reader, const char *line, size_t size, 
 				reader->name);
 	if (start == size)
 		return true;
+	if (reader->takes_line && reader->takes_line(line + start, size - start, reader->context)) {
+		reader->records++;
+		return true;
+	}
 	bool is_object = line[start] == '{';
 	const char *excess = is_object ? excess_in(line, size) : NULL;
 	if (excess)
@@ -285,12 +289,20 @@ static void report_losses(const struct log_reader *reader)
 
 bool log_read(const char *path, record_handler *handle, void *context)
 {
+	return log_read_filtered(path, NULL, handle, context);
+}
+
+bool log_read_filtered(const char *path, line_filter *takes_line, record_handler *handle,
+		       void *context)
+{
 	bool is_stdin = strcmp(path, "-") == 0;
 	int fd = is_stdin ? STDIN_FILENO : open(path, O_RDONLY | O_CLOEXEC | O_NOCTTY);
 	if (fd < 0)
 		return complain("cannot read %s: %s", path, strerror(errno));
-	struct log_reader reader = {
-		.name = is_stdin ? "standard input" : path, .handle = handle, .context = context};
+	struct log_reader reader = {.name = is_stdin ? "standard input" : path,
+				    .handle = handle,
+				    .context = context,
+				    .takes_line = takes_line};
 	bool good = read_to_end(&reader, fd);
 	show_progress(NULL);
 	if (good)

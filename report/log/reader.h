@@ -15,11 +15,15 @@ enum {
 /* The reader keeps its reference to `record`. */
 typedef void record_handler(json_t *record, void *context);
 
-/* Set the first three members and zero the rest. */
+/* True if it has dealt with a line as it is, which then counts as a record and is not parsed. */
+typedef bool line_filter(const char *line, size_t size, void *context);
+
+/* Set the first three members, and takes_line if it is wanted, and zero the rest. */
 struct log_reader {
 	const char *name; /* for messages */
 	record_handler *handle;
 	void *context;
+	line_filter *takes_line;
 	char *pending; /* the start of a line that has not ended yet */
 	size_t pending_size, pending_room;
 	uint64_t lines, records, skipped;
@@ -40,3 +44,5 @@ bool log_line_fits(const char *line);
 /* Reads a whole file, or standard input for "-", with progress if stderr is a terminal. If
  * lines were skipped, the last record handled is a notice that says so. */
 bool log_read(const char *path, record_handler *handle, void *context);
+bool log_read_filtered(const char *path, line_filter *takes_line, record_handler *handle,
+		       void *context);
