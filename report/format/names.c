@@ -18,12 +18,21 @@ struct party lock_read(struct pool *pool, const json_t *lock)
 {
 	struct party party = {
 		.type = or_else(name_field(pool, lock, "type"), "lock"),
-		.name = or_else(name_field(pool, lock, "name"), name_field(pool, lock, "variable")),
+		.name = name_field(pool, lock, "name"),
 		.created = stack_read(pool, json_object_get(lock, "created"), ""),
 	};
-	if (!*party.name && same(party.type, "lock class"))
+	bool is_class = same(party.type, "lock class");
+	/* The library defines such a class by where it was made, which may span several members. */
+	if (!is_class || party.created.count == 0)
+		party.name = or_else(party.name, name_field(pool, lock, "source_name"));
+	party.name = or_else(party.name, name_field(pool, lock, "variable"));
+	if (!*party.name && is_class)
 		party.name = name_by_origin(pool, &party.created);
-	party.name = or_else(party.name, name_field(pool, lock, "address"));
+	/* The address is 0 when only the kind of lock is known. */
+	if (!*party.name && !field_is(lock, "address", "0x0"))
+		party.name = name_field(pool, lock, "address");
+	if (*field_text(lock, "label"))
+		party.name = pool_text(pool, "%s %s", party.name, name_field(pool, lock, "label"));
 	party.full = pool_text(pool, "%s%s%s", party.type, *party.name ? " " : "", party.name);
 	party.created.label = pool_text(pool, "%s was created at", party.full);
 	return party;
@@ -37,7 +46,7 @@ static const char *thread_name(struct pool *pool, const json_t *thread, size_t p
 		name = pool_text(pool, "%s \"%s\"", name, given);
 	size_t own_pid = number_field(thread, "pid");
 	if (own_pid && own_pid != pid)
-		name = pool_text(pool, "%s of process %zu", name, own_pid);
+		name = pool_text(pool, "%s of %s", name, process_name(pool, thread));
 	return name;
 }
 

@@ -25,16 +25,36 @@ static const char *duration(struct pool *pool, size_t nanoseconds)
 	return pool_text(pool, "%.*f %s", decimals, value, units[unit]);
 }
 
+static const char *without_indexes(struct pool *pool, const char *name)
+{
+	char *result = pool_array(pool, strlen(name) + 1, 1), *end = result;
+	for (const char *at = name; (*end++ = *at); at++)
+		if (*at == '[' && at[1 + strspn(at + 1, "0123456789")] == ']')
+			at += strspn(at + 1, "0123456789");
+	return result;
+}
+
+/* "mutex Account::mu_ (100 objects)" */
+static const char *locks_text(struct pool *pool, const json_t *record)
+{
+	const json_t *lock = json_object_get(record, "lock");
+	struct party party = lock_read(pool, lock);
+	size_t objects = number_field(record, "objects");
+	bool has_more = flag_field(record, "several_locks");
+	if (objects < 2)
+		return has_more ? pool_text(pool, "%s and other locks", party.full) : party.full;
+	return pool_text(pool, "%s (%s%zu objects)", without_indexes(pool, party.full),
+			 has_more ? "over " : "", objects);
+}
+
 struct profile_row profile_row_read(struct pool *pool, const json_t *record)
 {
 	struct profile_row row = {
-		.lock = lock_read(pool, json_object_get(record, "lock")).full,
+		.lock = locks_text(pool, record),
 		.taken = stack_read(pool, json_object_get(record, "frames"), "taken at"),
 		.blocker = stack_read(pool, json_object_get(record, "blocker"),
 				      "longest wait was for the holder at"),
 	};
-	if (flag_field(record, "several_locks"))
-		row.lock = pool_text(pool, "%s and other locks", row.lock);
 	for (size_t i = 0; i < PROFILE_COLUMNS; i++) {
 		row.values[i] = number_field(record, keys[i]);
 		row.cells[i] = strstr(keys[i], "_ns") ? duration(pool, row.values[i])

@@ -2,9 +2,11 @@
 
 #include "report/base/files.h"
 #include "report/base/memory.h"
+#include "report/base/user.h"
 #include "report/symbolize/debuginfod.h"
 
 #include <elfutils/libdwelf.h>
+#include <fcntl.h>
 #include <gelf.h>
 #include <inttypes.h>
 #include <limits.h>
@@ -36,7 +38,8 @@ struct search {
 	const GElf_Word *crc; /* what a debug link asks for, when there is no build id */
 	struct elf_file best;
 	enum worth { WORTH_NOTHING, WORTH_EXPORTS, WORTH_SYMBOLS, WORTH_DEBUG_DATA } worth;
-	bool saw_other_build;
+	bool saw_other_build, waits;
+	struct search_outcome *outcome;
 };
 
 void elf_file_close(struct elf_file *file)
@@ -91,10 +94,9 @@ static enum worth worth_of(Elf *elf)
 	return worth;
 }
 
-/* Frees `path`. */
-static void try_path(struct search *search, char *path)
+/* Takes over `fd`, which may be -1, and `path`. */
+static void try_file(struct search *search, int fd, char *path)
 {
-	int fd = path && search->worth < WORTH_DEBUG_DATA ? open_regular(path) : -1;
 	struct elf_file file = {fd < 0 ? NULL : elf_begin(fd, ELF_C_READ_MMAP, NULL), fd, path};
 	if (!file.elf) {
 		if (fd >= 0)
@@ -114,6 +116,21 @@ static void try_path(struct search *search, char *path)
 	}
 }
 
+/* These two free `path`, which may be NULL. */
+static void try_path(struct search *search, char *path)
+{
+	bool is_needed = path && search->worth < WORTH_DEBUG_DATA;
+	try_file(search, is_needed ? user_open(AT_FDCWD, path) : -1, path);
+}
+
+/* For a path that the watched process cannot steer. */
+static void try_own_path(struct search *search, char *path)
+{
+	const char *user = user_switch("");
+	try_path(search, path);
+	user_switch(user);
+}
+
 static const char *sysroot_of(const struct search *search)
 {
 	return search->paths->sysroot ? search->paths->sysroot : "";
@@ -122,11 +139,14 @@ static const char *sysroot_of(const struct search *search)
 /* Tries `name` in each folder of debug files. Frees it. */
 static void try_debug_dirs(struct search *search, char *name)
 {
+	/* Whoever runs the command has chosen these folders, but not what lies outside them. */
+	const char *user = user_switch(strstr(name, "..") ? user_current() : "");
 	for (size_t i = 0; i < search->paths->debug_dir_count; i++)
 		try_path(search, formatted("%s/%s", search->paths->debug_dirs[i], name));
 	if (*sysroot_of(search))
 		try_path(search, formatted("%s" SYSTEM_DEBUG_DIR "/%s", sysroot_of(search), name));
 	try_path(search, formatted(SYSTEM_DEBUG_DIR "/%s", name));
+	user_switch(user);
 	free(name);
 }
 
@@ -139,10 +159,11 @@ static void try_build_id(struct search *search)
 	try_debug_dirs(search, formatted(".build-id/%.2s/%s", id, id + 2));
 }
 
-static void try_server(struct search *search)
+static void try_server(struct search *search, const char *artifact)
 {
 	if (*search->build_id && search->worth < WORTH_DEBUG_DATA)
-		try_path(search, debuginfod_fetch("debuginfo", search->build_id));
+		try_own_path(search, debuginfod_fetch(artifact, search->build_id, search->waits,
+						      &search->outcome->pending));
 }
 
 static char *mapping_path(const struct wanted *wanted)
@@ -178,12 +199,21 @@ static void try_process_link(struct search *search, const struct wanted *wanted,
 
 static void try_process(struct search *search, const struct wanted *wanted)
 {
+	/* What a process has mapped, it was able to read, if only before it gave up its rights. */
+	const char *user = user_switch("");
 	try_process_link(search, wanted, formatted("/proc/%d/exe", (int)wanted->live));
 	if (!search->best.elf)
 		try_process_link(search, wanted, mapping_path(wanted));
 	search->saw_other_build = false;
-	if (!search->best.elf)
-		try_path(search, formatted("/proc/%d/root/%s", (int)wanted->live, wanted->path));
+	char *link = formatted("/proc/%d/root", (int)wanted->live);
+	int root = search->best.elf ? -1 : open(link, O_PATH | O_CLOEXEC);
+	user_switch(user);
+	if (root >= 0) {
+		try_file(search, user_open(root, wanted->path),
+			 formatted("%s/%s", link, wanted->path));
+		close(root);
+	}
+	free(link);
 }
 
 static void try_binary(struct search *search, const struct wanted *wanted)
@@ -230,12 +260,15 @@ static void try_debug_link(struct search *search, const struct wanted *wanted)
 }
 
 struct elf_file locate_module(const struct search_paths *paths, const struct wanted *wanted,
-			      bool *changed)
+			      struct search_outcome *outcome)
 {
-	struct search search = {.paths = paths, .build_id = wanted->build_id};
+	struct search search = {.paths = paths,
+				.build_id = wanted->build_id,
+				.waits = wanted->waits,
+				.outcome = outcome};
 	elf_version(EV_CURRENT);
 	try_binary(&search, wanted);
-	*changed = search.saw_other_build;
+	outcome->changed |= search.saw_other_build;
 	try_debug_link(&search, wanted);
 	try_build_id(&search);
 	if (*wanted->build_id) {
@@ -243,14 +276,14 @@ struct elf_file locate_module(const struct search_paths *paths, const struct wan
 		try_debug_dirs(&search, formatted("%s.debug", wanted->path));
 		try_debug_dirs(&search, copy_of(base_name(wanted->path)));
 	}
-	try_server(&search);
-	if (!search.best.elf && *wanted->build_id)
-		try_path(&search, debuginfod_fetch("executable", wanted->build_id));
+	try_server(&search, "debuginfo");
+	if (!search.best.elf && !outcome->pending)
+		try_server(&search, "executable");
 	return search.best;
 }
 
 struct elf_file locate_shared_debug(const struct search_paths *paths, Dwarf *dwarf,
-				    const char *path)
+				    const char *path, bool waits, struct search_outcome *outcome)
 {
 	const char *name;
 	const void *id;
@@ -258,7 +291,8 @@ struct elf_file locate_shared_debug(const struct search_paths *paths, Dwarf *dwa
 	if (size <= 0)
 		return (struct elf_file){0};
 	char *hex = hex_of(id, size);
-	struct search search = {.paths = paths, .build_id = hex};
+	struct search search = {
+		.paths = paths, .build_id = hex, .waits = waits, .outcome = outcome};
 	if (*name == '/') {
 		try_path(&search, formatted("%s%s", sysroot_of(&search), name));
 		if (strncmp(name, SYSTEM_DEBUG_DIR "/", sizeof SYSTEM_DEBUG_DIR) == 0)
@@ -269,7 +303,7 @@ struct elf_file locate_shared_debug(const struct search_paths *paths, Dwarf *dwa
 	try_debug_dirs(&search, copy_of(base_name(name)));
 	try_build_id(&search);
 	if (!search.best.elf)
-		try_server(&search);
+		try_server(&search, "debuginfo");
 	free(hex);
 	return search.best;
 }

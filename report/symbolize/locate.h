@@ -1,4 +1,5 @@
-/* Finds the file that best describes a module: one with debug data if there is any. */
+/* Finds the file that best describes a module: one with debug data if there is any. Paths that the
+ * watched process can choose are opened as the current user of report/base/user.h. */
 #pragma once
 
 #include "report/symbolize/symbolizer.h"
@@ -12,6 +13,13 @@ struct wanted {
 	const char *build_id; /* in hex; "" takes any file */
 	pid_t live;           /* a process that has it mapped, or 0 */
 	uint64_t address;     /* somewhere in that mapping */
+	bool waits;           /* for debuginfod servers */
+};
+
+/* Searches only ever set these. */
+struct search_outcome {
+	bool changed; /* the module's path holds another build */
+	bool pending; /* a server may yet send something better */
 };
 
 struct elf_file {
@@ -20,10 +28,9 @@ struct elf_file {
 	char *path;
 };
 
-/* Sets *changed if the module's path holds another build. */
 struct elf_file locate_module(const struct search_paths *paths, const struct wanted *wanted,
-			      bool *changed);
+			      struct search_outcome *outcome);
 /* The file that dwz has moved shared debug data to, for the `dwarf` that was read from `path`. */
 struct elf_file locate_shared_debug(const struct search_paths *paths, Dwarf *dwarf,
-				    const char *path);
+				    const char *path, bool waits, struct search_outcome *outcome);
 void elf_file_close(struct elf_file *file);

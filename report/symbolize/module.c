@@ -1,10 +1,12 @@
 #include "report/symbolize/module.h"
 
 #include "report/base/fields.h"
+#include "report/base/files.h"
 #include "report/base/memory.h"
 #include "report/symbolize/names.h"
-#include "report/symbolize/source.h"
+#include "report/symbolize/types.h"
 
+#include <elfutils/libdwelf.h>
 #include <elfutils/libdwfl.h>
 #include <fcntl.h>
 #include <inttypes.h>
@@ -45,26 +47,46 @@ static int find_no_debug_file(Dwfl_Module *handle, void **user, const char *name
 	return -1;
 }
 
-static void open_debug_data(struct module *module, const struct search_paths *paths,
-			    const char *path)
+/* Left to itself, libdw opens whatever file the debug data names for its shared part, and does not
+ * check the build id. It would show strings from any binary, or block on a FIFO. */
+static bool would_open_stranger(const struct module *module, Dwarf *dwarf)
+{
+	const char *name;
+	const void *id;
+	if (module->shared_dwarf || dwelf_dwarf_gnu_debugaltlink(dwarf, &name, &id) <= 0)
+		return false;
+	char *real = realpath(module->file.path, NULL), *folder = folder_of(real ? real : "");
+	char *path = *name == '/' ? copy_of(name) : formatted("%s/%s", folder, name);
+	bool exists = access(path, F_OK) == 0;
+	free(path);
+	free(folder);
+	free(real);
+	return exists;
+}
+
+static void open_debug_data(struct module *module, const struct search_paths *paths, bool waits,
+			    struct search_outcome *outcome)
 {
 	Dwarf *dwarf = dwfl_module_getdwarf(module->handle, &module->source_bias);
 	if (!dwarf)
 		return;
-	module->shared_file = locate_shared_debug(paths, dwarf, path);
+	module->shared_file = locate_shared_debug(paths, dwarf, module->file.path, waits, outcome);
 	if (module->shared_file.elf)
 		module->shared_dwarf = dwarf_begin_elf(module->shared_file.elf, DWARF_C_READ, NULL);
 	if (module->shared_dwarf)
 		dwarf_setalt(dwarf, module->shared_dwarf);
-	module->source = source_map_new(dwarf);
+	struct timespec built = module->opened.st_mtim;
+	if (!would_open_stranger(module, dwarf))
+		module->source =
+			source_map_new(dwarf, built.tv_sec * 1000 + built.tv_nsec / 1000000);
 }
 
 struct module *module_open(const struct search_paths *paths, const struct wanted *wanted,
-			   bool *changed)
+			   struct search_outcome *outcome)
 {
 	static const Dwfl_Callbacks callbacks = {.find_debuginfo = find_no_debug_file,
 						 .section_address = dwfl_offline_section_address};
-	struct elf_file file = locate_module(paths, wanted, changed);
+	struct elf_file file = locate_module(paths, wanted, outcome);
 	if (!file.elf)
 		return NULL;
 
@@ -83,7 +105,7 @@ struct module *module_open(const struct search_paths *paths, const struct wanted
 		return NULL;
 	}
 	dwfl_report_end(module->session, NULL, NULL);
-	open_debug_data(module, paths, file.path);
+	open_debug_data(module, paths, wanted->waits, outcome);
 	return module;
 }
 
@@ -198,4 +220,35 @@ json_t *module_variable(struct module *module, uint64_t address)
 	free(text);
 	free(name);
 	return variable;
+}
+
+struct naming module_name_data(struct module *module, uint64_t address)
+{
+	const struct symbol *symbol =
+		module->source ? symbol_covering(module, address, false) : NULL;
+	Dwarf_Die variable, type;
+	struct lock_path path;
+	if (!symbol ||
+	    !source_map_find_variable(module->source, symbol->start - module->source_bias,
+				      &variable) ||
+	    !type_of(&variable, &type) ||
+	    !path_to_offset(module->source, &type, address - symbol->start, &path))
+		return (struct naming){0};
+
+	/* In C, clang's symbol for a function's static has the function's name too. */
+	const char *own = strncmp(symbol->name, "_", 1) != 0 ? dwarf_diename(&variable) : NULL;
+	char *root = own ? copy_of(own) : readable_name(symbol->name);
+	drop_anonymous_namespaces(root);
+	char *name = formatted("%s%s", root, path.members), *scope = variable_scope(&variable);
+	struct naming naming = naming_of(NAMED_BY_VARIABLE, name, scope);
+	free(scope);
+	free(name);
+	free(root);
+	return naming;
+}
+
+struct source_map *module_source_map(struct module *module, uint64_t *address)
+{
+	*address -= module->source_bias;
+	return module->source;
 }

@@ -1,5 +1,6 @@
 #include "report/symbolize/names.h"
 
+#include "report/base/files.h"
 #include "report/base/memory.h"
 
 #include <dwarf.h>
@@ -127,4 +128,36 @@ char *function_name(Dwarf_Die *function, int language)
 	if (!name)
 		return NULL;
 	return is_cplusplus(language) ? qualified_name(function, name) : copy_of(name);
+}
+
+void drop_anonymous_namespaces(char *name)
+{
+	static const char anonymous[] = "(anonymous namespace)::";
+	for (char *at = name; (at = strstr(at, anonymous));)
+		memmove(at, at + sizeof anonymous - 1, strlen(at) + 2 - sizeof anonymous);
+}
+
+char *type_name(Dwarf_Die *type)
+{
+	const char *name = text_attribute(type, DW_AT_name);
+	char *whole = qualified_name(type, name ? name : "");
+	drop_anonymous_namespaces(whole);
+	return whole;
+}
+
+char *variable_scope(Dwarf_Die *variable)
+{
+	Dwarf_Die declaration = declaration_of(*variable), unit;
+	if (dwarf_hasattr_integrate(variable, DW_AT_external) ||
+	    !dwarf_diecu(&declaration, &unit, NULL, NULL))
+		return copy_of("");
+	/* Not DW_AT_decl_file, which libdw cannot read when it is DWARF 5's file 0. */
+	const char *file = dwarf_diename(&unit);
+	/* In C++ the function is part of the variable's symbol. */
+	char *functions =
+		is_cplusplus(dwarf_srclang(&unit)) ? copy_of("") : qualified_name(variable, "");
+	char *scope = formatted("%s%s%.*s", base_name(file ? file : ""), *functions ? ":" : "",
+				(int)strcspn(functions, ":"), functions);
+	free(functions);
+	return scope;
 }

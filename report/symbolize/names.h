@@ -7,3 +7,10 @@
 char *readable_name(const char *symbol);
 /* The name of a function or an inlined call, or NULL. */
 char *function_name(Dwarf_Die *function, int language);
+/* The name of a type that has one, with its namespaces. An anonymous one is left out. */
+char *type_name(Dwarf_Die *type);
+/* The file of a variable that other files cannot see, with its function if it is in one; else "".
+ */
+char *variable_scope(Dwarf_Die *variable);
+/* Removes each "(anonymous namespace)::". */
+void drop_anonymous_namespaces(char *name);

@@ -2,13 +2,16 @@
 
 #include "report/base/fields.h"
 #include "report/base/memory.h"
+#include "report/symbolize/checksums.h"
+#include "report/symbolize/declarations.h"
 #include "report/symbolize/names.h"
 
 #include <dwarf.h>
 #include <stdlib.h>
 #include <string.h>
 
-enum { DEPTH_MOST = 256 };
+/* A program waits while its finding is named, so a search of all units stops at this offset. */
+enum { DEPTH_MOST = 256, SEARCHED_BYTES_MOST = 128 << 20 };
 
 /* A stretch of code, and the unit or function that it belongs to. */
 struct span {
@@ -33,6 +36,8 @@ struct unit {
 	Dwarf_Die inner; /* has the functions: another entry with -gsplit-dwarf */
 	struct spans functions;
 	enum reach reach;
+	bool is_indexed;
+	json_t *checksums; /* read on first need */
 };
 
 /* The units' own ranges stand in for .debug_aranges, which clang does not write. */
@@ -41,6 +46,8 @@ struct source_map {
 	struct unit *units;
 	size_t unit_count;
 	struct spans code;
+	struct declarations declarations;
+	int64_t built;
 };
 
 struct position {
@@ -68,12 +75,13 @@ static const struct span *span_at(const struct spans *spans, Dwarf_Addr address)
 	return NULL;
 }
 
-struct source_map *source_map_new(Dwarf *dwarf)
+struct source_map *source_map_new(Dwarf *dwarf, int64_t built)
 {
 	struct source_map *map = allocate(sizeof *map);
 	Dwarf_Die die;
 	uint8_t type;
 	map->dwarf = dwarf;
+	map->built = built;
 	for (Dwarf_CU *cu = NULL; dwarf_get_units(dwarf, cu, &cu, NULL, &type, &die, NULL) == 0;) {
 		if (type != DW_UT_compile && type != DW_UT_skeleton)
 			continue;
@@ -88,8 +96,11 @@ void source_map_free(struct source_map *map)
 {
 	if (!map)
 		return;
-	for (size_t i = 0; i < map->unit_count; i++)
+	for (size_t i = 0; i < map->unit_count; i++) {
 		free(map->units[i].functions.items);
+		json_decref(map->units[i].checksums);
+	}
+	declarations_free(&map->declarations);
 	free(map->units);
 	free(map->code.items);
 	free(map);
@@ -121,7 +132,7 @@ static void index_functions(struct spans *functions, Dwarf_Die *scope, enum reac
 	} while (dwarf_siblingof(&die, &die) == 0);
 }
 
-static const struct span *function_at(struct unit *unit, Dwarf_Addr address)
+static void open_split_unit(struct unit *unit)
 {
 	uint8_t type;
 	Dwarf_Die split;
@@ -129,8 +140,12 @@ static const struct span *function_at(struct unit *unit, Dwarf_Addr address)
 	    dwarf_cu_info(unit->die.cu, NULL, &type, NULL, &split, NULL, NULL, NULL) == 0 &&
 	    type == DW_UT_skeleton && split.addr)
 		unit->inner = split;
+}
 
+static const struct span *function_at(struct unit *unit, Dwarf_Addr address)
+{
 	const struct span *span;
+	open_split_unit(unit);
 	while (!(span = span_at(&unit->functions, address)) && unit->reach < REACH_TYPES) {
 		unit->functions.count = 0;
 		index_functions(&unit->functions, &unit->inner, ++unit->reach, 0);
@@ -195,7 +210,21 @@ static json_t *source_path(struct unit *unit, const char *file)
 	return string;
 }
 
-static json_t *symbol_from(struct unit *unit, Dwarf_Die *function, struct position position)
+/* What a later reader needs to tell whether the file is still the one that was compiled. */
+static void add_version(const struct source_map *map, struct unit *unit, const char *file,
+			json_t *symbol)
+{
+	if (!unit->checksums)
+		unit->checksums = checksums_read(&unit->die);
+	json_t *sum = json_object_get(unit->checksums, file);
+	if (sum)
+		json_object_set(symbol, "md5", sum);
+	else
+		json_object_set_new(symbol, "built", json_integer(map->built));
+}
+
+static json_t *symbol_from(const struct source_map *map, struct unit *unit, Dwarf_Die *function,
+			   struct position position)
 {
 	json_t *symbol = json_object();
 	char *name = function ? function_name(function, dwarf_srclang(&unit->inner)) : NULL;
@@ -208,31 +237,88 @@ static json_t *symbol_from(struct unit *unit, Dwarf_Die *function, struct positi
 		json_object_set_new(symbol, "line", json_integer((json_int_t)position.line));
 	if (position.file && position.line && position.column)
 		json_object_set_new(symbol, "column", json_integer((json_int_t)position.column));
+	if (position.file && position.line)
+		add_version(map, unit, position.file, symbol);
 	return symbol;
+}
+
+static struct unit *unit_at(struct source_map *map, Dwarf_Addr address)
+{
+	const struct span *span = span_at(&map->code, address);
+	return span ? &map->units[span->unit] : NULL;
+}
+
+size_t source_map_calls(struct source_map *map, Dwarf_Addr address, Dwarf_Die calls[CALLS_MOST])
+{
+	struct unit *unit = unit_at(map, address);
+	const struct span *span = unit ? function_at(unit, address) : NULL;
+	if (!span || !dwarf_die_addr_die(map->dwarf, span->function, &calls[0]))
+		return 0;
+	size_t count = 1;
+	while (count < CALLS_MOST && find_inlined(&calls[count - 1], address, &calls[count], 0))
+		count++;
+	return count;
 }
 
 void source_map_describe(struct source_map *map, Dwarf_Addr address, json_t *symbols)
 {
-	const struct span *span = span_at(&map->code, address);
-	if (!span)
+	struct unit *unit = unit_at(map, address);
+	if (!unit)
 		return;
-	struct unit *unit = &map->units[span->unit];
 	struct position position = position_of_code(unit, address);
-	Dwarf_Die calls[DEPTH_MOST];
-	span = function_at(unit, address);
-	if (!span || !dwarf_die_addr_die(map->dwarf, span->function, &calls[0])) {
-		if (position.file)
-			json_array_append_new(symbols, symbol_from(unit, NULL, position));
-		return;
-	}
-	size_t depth = 0;
-	while (depth + 1 < DEPTH_MOST && find_inlined(&calls[depth], address, &calls[depth + 1], 0))
-		depth++;
-	for (; depth > 0; depth--) {
-		json_t *symbol = symbol_from(unit, &calls[depth], position);
-		json_object_set_new(symbol, "inlined", json_true());
+	Dwarf_Die calls[CALLS_MOST];
+	size_t count = source_map_calls(map, address, calls);
+	if (count == 0 && position.file)
+		json_array_append_new(symbols, symbol_from(map, unit, NULL, position));
+	while (count-- > 0) {
+		json_t *symbol = symbol_from(map, unit, &calls[count], position);
 		json_array_append_new(symbols, symbol);
-		position = position_of_call(unit, &calls[depth]);
+		if (count > 0) {
+			json_object_set_new(symbol, "inlined", json_true());
+			position = position_of_call(unit, &calls[count]);
+		}
 	}
-	json_array_append_new(symbols, symbol_from(unit, &calls[0], position));
+}
+
+/* Adds one more unit to the index. Those whose code has been seen are the likeliest to help. */
+static bool index_more(struct source_map *map)
+{
+	struct unit *next = NULL;
+	for (struct unit *unit = map->units; unit < map->units + map->unit_count; unit++)
+		if (!unit->is_indexed && unit->reach != REACH_NONE) {
+			next = unit;
+			break;
+		} else if (!unit->is_indexed && !next &&
+			   dwarf_dieoffset(&unit->die) < SEARCHED_BYTES_MOST) {
+			next = unit;
+		}
+	if (!next)
+		return false;
+	next->is_indexed = true;
+	open_split_unit(next);
+	declarations_add_unit(&map->declarations, &next->inner);
+	return true;
+}
+
+bool source_map_find_variable(struct source_map *map, Dwarf_Addr start, Dwarf_Die *variable)
+{
+	while (!declarations_variable_at(&map->declarations, start, variable))
+		if (!index_more(map))
+			return false;
+	return true;
+}
+
+bool source_map_find_class(struct source_map *map, Dwarf_Die *type)
+{
+	while (!declarations_define_class(&map->declarations, type))
+		if (!index_more(map))
+			return false;
+	return true;
+}
+
+bool source_map_find_global(struct source_map *map, Dwarf_Addr address, const char *name,
+			    Dwarf_Die *variable)
+{
+	struct unit *unit = unit_at(map, address);
+	return unit && unit_find_global(&unit->inner, name, variable);
 }

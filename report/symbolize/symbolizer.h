@@ -1,7 +1,10 @@
-/* Adds "symbols" to the frames of a record and "variable" to its locks. */
+/* Adds "symbols" to the frames of a record, and names to its locks. Files are read with the
+ * permissions of the record's "user", if it has one: see report/base/user.h. */
 #pragma once
 
 #include <jansson.h>
+#include <stdbool.h>
+#include <stdint.h>
 #include <sys/types.h>
 
 /* Where to look, besides the recorded paths and /usr/lib/debug. The strings are not copied. */
@@ -9,6 +12,7 @@ struct search_paths {
 	const char *sysroot; /* or NULL */
 	const char **debug_dirs;
 	size_t debug_dir_count;
+	int64_t debuginfod_ms; /* for all downloads together: 0 for the default, -1 for none */
 };
 
 struct symbolizer;
@@ -21,10 +25,13 @@ void symbolizer_free(struct symbolizer *symbolizer);
  * /proc, or else 0. Frames that already have a source position are left as they are. Equal frames
  * share one "symbols" array: do not change it. */
 void symbolize_record(struct symbolizer *symbolizer, json_t *record, pid_t live);
-/* The same for a bare array of frames, and for one lock. */
+/* The same without waiting for any download. False if one is under way that may give more. */
+bool symbolize_at_once(struct symbolizer *symbolizer, json_t *record, pid_t live);
+/* For a bare array of frames, and for one lock, whose modules the command itself has found. These
+ * never wait for a download, and leave the naming of locks to symbolize_record(). */
 void symbolize_frames(struct symbolizer *symbolizer, json_t *frames, pid_t live);
 void symbolize_lock(struct symbolizer *symbolizer, json_t *lock, pid_t live);
 
-/* The next notice record about a binary that is missing or has changed, or NULL. The caller owns
+/* The next notice record about debug data that could not be had, or NULL. The caller owns
  * it. */
 json_t *symbolizer_take_notice(struct symbolizer *symbolizer);
