@@ -1,29 +1,39 @@
-/* The distinct bugs among findings. */
+/* Groups findings into bugs. Instances whose signatures have a link in common are one bug, also
+ * when they meet only through others. A bug goes by the index of one of its instances, its root,
+ * which changes when a later finding joins two bugs. */
 #pragma once
 
-#include "report/results/identity.h"
-#include "report/suppress/suppressions.h"
+#include "report/results/instances.h"
+#include "report/results/signature.h"
 
-struct bug {
-	json_t *finding;         /* the first one seen */
-	const struct rule *rule; /* that suppresses it, or NULL */
-	struct identity identity;
-	uint64_t id; /* set by bugs_assign_ids */
-	json_int_t count, processes;
+/* What is kept of each instance. */
+struct member {
+	size_t parent; /* itself, for a root */
+	size_t next;   /* in a circular list of the bug's instances */
+	uint64_t stem, plain_stem, build;
+	bool is_firm;
+	json_t *stems; /* as ids: the same stacks may take locks of several classes */
+	/* These hold for a root. */
+	size_t shown;    /* the shortest, clearest instance */
+	size_t namesake; /* the instance whose stem makes the id */
+	json_int_t processes;
 };
 
 /* Zero is the empty set. */
 struct bugs {
-	struct bug *items; /* in order of arrival */
-	size_t count;
-	json_t *families; /* for each family, the indexes of its bugs */
-	json_t *sites;    /* the index of the bug at each site */
-	json_t *builds;   /* the pairs of a bug and a build that it was seen in */
+	struct instances instances;
+	struct member *members; /* one for each instance */
+	json_t *links;          /* an instance that has each link */
+	json_t *stems;          /* the instances that have each stem */
 };
 
-/* The index of a symbolized finding's bug, which is added if it is new. */
-size_t bugs_place(struct bugs *bugs, json_t *finding, const struct rule *rule);
-void bugs_assign_ids(struct bugs *bugs);
-/* For each of `bugs`, whether `baseline` has it. The caller frees the array. */
-bool *bugs_known_in(const struct bugs *bugs, const struct bugs *baseline);
+/* Adds a symbolized finding, and returns the index of its instance. *is_new_bug says that it has
+ * nothing in common with any earlier one. */
+size_t bugs_place(struct bugs *bugs, json_t *finding, const struct signature *signature,
+		  const struct rule *rule, bool *is_new_bug);
+size_t bugs_root(struct bugs *bugs, size_t index);
+/* The same whatever the order of the findings. */
+uint64_t bugs_id(struct bugs *bugs, size_t root);
+/* For each root, whether `baseline` has its bug. The caller frees the array. */
+bool *bugs_known_in(struct bugs *bugs, struct bugs *baseline);
 void bugs_free(struct bugs *bugs);

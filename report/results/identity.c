@@ -37,14 +37,14 @@ static void add_symbol(struct identity *identity, const json_t *frame, const jso
 }
 
 /* The runtime's frames are left out: they differ between machines, as does whether they have
- * symbols. */
+ * symbols. So are those of the call that blocks, which only a look from outside has. */
 static void add_stack(struct identity *identity, const json_t *frames)
 {
 	size_t i, j;
 	json_t *frame, *symbol;
 	json_array_foreach (frames, i, frame) {
 		const json_t *symbols = json_object_get(frame, "symbols");
-		if (frame_is_runtime(frame))
+		if (frame_is_runtime(frame) || json_object_get(frame, "blocking"))
 			continue;
 		identity->build = hash_text(identity->build, field_text(frame, "build_id"));
 		if (json_array_size(symbols) == 0)

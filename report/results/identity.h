@@ -1,4 +1,5 @@
-/* What makes two findings one bug, and two locks one lock. */
+/* What makes two findings one instance of a bug, and two locks one lock. The ids of the first
+ * release are made of these hashes, so their values must not change. */
 #pragma once
 
 #include <jansson.h>

@@ -1,6 +1,7 @@
 #include "report/results/profile.h"
 
 #include "report/base/fields.h"
+#include "report/base/hash.h"
 #include "report/base/memory.h"
 #include "report/results/identity.h"
 
@@ -38,17 +39,76 @@ static void add_figures(json_t *entry, const json_t *record)
 		json_object_set_new(entry, "several_locks", json_true());
 }
 
-bool profile_merge(json_t *entries, json_t *record)
+/* Code that is known only by its function may take unrelated locks, but their sum still says more
+ * than a row for each address. */
+static char *class_key(const json_t *lock)
 {
-	char *key = formatted("%016" PRIx64 " %s", stack_hash(json_object_get(record, "frames")),
-			      give_key(record, "lock"));
-	json_t *entry = json_object_get(entries, key);
-	if (entry)
+	const char *class = field_text(lock, "class");
+	return formatted("%s %s", field_text(lock, "type"),
+			 *class ? class : field_text(lock, "key"));
+}
+
+/* A static is one object in every process, so that runs add up. */
+static char *object_key(const json_t *record, uint64_t log)
+{
+	const json_t *lock = json_object_get(record, "lock");
+	if (json_object_get(lock, "location") || !*field_text(lock, "address"))
+		return copy_of(field_text(lock, "key"));
+	return formatted("%" PRIu64 " %lld %s", log, (long long)field_count(record, "pid"),
+			 field_text(lock, "address"));
+}
+
+static void count_object(struct profile *profile, json_t *entry, const char *key,
+			 const char *object)
+{
+	uint64_t seen, pair = hash_text(hash_text(HASH_START, key), object);
+	if (recent_get(&profile->objects, pair, &seen))
+		return;
+	recent_put(&profile->objects, pair, 1);
+	field_add(entry, "objects", 1);
+}
+
+static json_t *entry_for(json_t **entries, const char *key, json_t *record, bool *is_new)
+{
+	if (!*entries)
+		*entries = json_object();
+	json_t *entry = json_object_get(*entries, key);
+	*is_new = !entry;
+	if (entry) {
 		add_figures(entry, record);
-	else
-		json_object_set(entries, key, record);
+		return entry;
+	}
+	json_object_set_new(*entries, key, entry = json_copy(record));
+	json_object_del(entry, "objects");
+	json_object_del(entry, "places");
+	return entry;
+}
+
+bool profile_merge(struct profile *profile, json_t *record, uint64_t log)
+{
+	give_key(record, "lock");
+	char *class = class_key(json_object_get(record, "lock")), *object = object_key(record, log);
+	char *key = formatted("%016" PRIx64 " %s", stack_hash(json_object_get(record, "frames")),
+			      class);
+	bool is_new_class, is_new_row;
+	json_t *total = entry_for(&profile->classes, class, record, &is_new_class);
+	json_t *row = entry_for(&profile->rows, key, record, &is_new_row);
+	json_object_del(total, "frames");
+	json_object_del(total, "blocker");
+	field_add(total, "places", is_new_row);
+	count_object(profile, total, class, object);
+	count_object(profile, row, key, object);
 	free(key);
-	return !entry;
+	free(object);
+	free(class);
+	return is_new_row;
+}
+
+void profile_free(struct profile *profile)
+{
+	json_decref(profile->rows);
+	json_decref(profile->classes);
+	recent_free(&profile->objects);
 }
 
 bool order_merge(json_t *edges, json_t *record)

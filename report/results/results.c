@@ -5,7 +5,8 @@
 #include "report/base/hash.h"
 #include "report/base/kinds.h"
 #include "report/base/memory.h"
-#include "report/results/bugs.h"
+#include "report/base/user.h"
+#include "report/results/merged.h"
 #include "report/results/profile.h"
 #include "report/results/recent.h"
 
@@ -17,12 +18,17 @@ struct results {
 	struct symbolizer *symbolizer;
 	const struct suppressions *suppressions;
 	struct bugs bugs;
-	json_t *notices, *profile, *order; /* objects, for their keys */
+	struct results *baseline;
+	size_t latest; /* an instance */
+	struct profile profile;
+	json_t *notices, *order; /* objects, for their keys */
+	json_t *deferred;        /* records in order of arrival */
 	uint64_t log;
+	char *log_user; /* overrides what the log's records claim; or NULL */
 	/* These would grow with the number of processes, so they forget. */
-	struct recent bug_by_fingerprint; /* spares a repeat the symbolizer and the rules */
-	struct recent bug_by_serial;      /* for repeats records */
-	struct recent first_serial;       /* of each bug in each process */
+	struct recent instance_by_fingerprint; /* spares a repeat the symbolizer and the rules */
+	struct recent instance_by_serial;      /* for repeats records */
+	struct recent first_serial;            /* of each bug in each process */
 };
 
 struct results *results_new(struct symbolizer *symbolizer, const struct suppressions *suppressions)
@@ -32,7 +38,7 @@ struct results *results_new(struct symbolizer *symbolizer, const struct suppress
 	results->symbolizer = symbolizer;
 	results->suppressions = suppressions ? suppressions : &none;
 	results->notices = json_object();
-	results->profile = json_object();
+	results->deferred = json_array();
 	results->order = json_object();
 	return results;
 }
@@ -41,10 +47,12 @@ void results_free(struct results *results)
 {
 	bugs_free(&results->bugs);
 	json_decref(results->notices);
-	json_decref(results->profile);
+	profile_free(&results->profile);
+	json_decref(results->deferred);
+	free(results->log_user);
 	json_decref(results->order);
-	recent_free(&results->bug_by_fingerprint);
-	recent_free(&results->bug_by_serial);
+	recent_free(&results->instance_by_fingerprint);
+	recent_free(&results->instance_by_serial);
 	recent_free(&results->first_serial);
 	free(results);
 }
@@ -54,48 +62,84 @@ void results_next_log(struct results *results)
 	results->log++;
 }
 
+void results_begin_log(struct results *results, const char *path)
+{
+	results_next_log(results);
+	free(results->log_user);
+	results->log_user = user_of_log(path);
+}
+
+void results_set_baseline(struct results *results, struct results *baseline)
+{
+	results->baseline = baseline;
+}
+
 static uint64_t in_process(const struct results *results, const json_t *record, uint64_t number)
 {
 	uint64_t process = hash_number(HASH_START, results->log);
 	return hash_number(hash_number(process, (uint64_t)field_count(record, "pid")), number);
 }
 
-static void count_more(struct bug *bug, json_int_t amount)
+static void count_more(struct instance *instance, json_int_t amount)
 {
-	if (__builtin_add_overflow(bug->count, amount, &bug->count))
-		bug->count = LLONG_MAX;
+	if (__builtin_add_overflow(instance->count, amount, &instance->count))
+		instance->count = LLONG_MAX;
+}
+
+/* Rules may name an id. The number at its end is not known yet, and rules pass over it. */
+static const struct rule *rule_for(const struct results *results, json_t *finding,
+				   const struct signature *signature)
+{
+	if (results->suppressions->count == 0)
+		return NULL;
+	json_t *named = json_copy(finding);
+	json_object_set_new(named, "id", json_sprintf("%016" PRIx64, signature->stem));
+	json_object_set_new(
+		named, "old_id",
+		json_sprintf("%016" PRIx64, hash_number(identity_of(finding).family, 0)));
+	const struct rule *rule = suppressions_match(results->suppressions, named);
+	json_decref(named);
+	return rule;
 }
 
 static enum admission add_finding(struct results *results, json_t *finding, pid_t live)
 {
+	struct bugs *bugs = &results->bugs;
 	uint64_t fingerprint = record_fingerprint(finding), index, first;
-	if (!recent_get(&results->bug_by_fingerprint, fingerprint, &index)) {
+	bool is_new_bug = false;
+	if (!recent_get(&results->instance_by_fingerprint, fingerprint, &index)) {
 		symbolize_record(results->symbolizer, finding, live);
-		index = bugs_place(&results->bugs, finding,
-				   suppressions_match(results->suppressions, finding));
-		recent_put(&results->bug_by_fingerprint, fingerprint, index);
+		struct signature signature = signature_of(finding);
+		index = bugs_place(bugs, finding, &signature,
+				   rule_for(results, finding, &signature), &is_new_bug);
+		recent_put(&results->instance_by_fingerprint, fingerprint, index);
 	}
-	struct bug *bug = &results->bugs.items[index];
+	struct instance *instance = &bugs->instances.items[index];
 	uint64_t serial = (uint64_t)field_count(finding, "serial");
-	recent_put(&results->bug_by_serial, in_process(results, finding, serial), index);
+	recent_put(&results->instance_by_serial, in_process(results, finding, serial), index);
 
 	/* No process uses a serial twice, so the same one again means that the pid was reused. */
-	uint64_t key = in_process(results, finding, index);
+	size_t root = bugs_root(bugs, index);
+	uint64_t key = in_process(results, finding, root);
 	if (!recent_get(&results->first_serial, key, &first) || (serial && serial == first)) {
 		recent_put(&results->first_serial, key, serial);
-		bug->processes++;
+		bugs->members[root].processes++;
 	}
-	count_more(bug, 1);
-	return bug->rule ? ADMITTED_SUPPRESSED : bug->count == 1 ? ADMITTED_NEW : ADMITTED_AGAIN;
+	count_more(instance, 1);
+	if (instance->rule || instance->count > 1)
+		return instance->rule ? ADMITTED_SUPPRESSED : ADMITTED_AGAIN;
+	results->latest = index;
+	return is_new_bug ? ADMITTED_NEW : ADMITTED_INSTANCE;
 }
 
 static enum admission add_repeats(struct results *results, const json_t *record)
 {
 	uint64_t serial = (uint64_t)field_count(record, "serial"), index;
-	if (!recent_get(&results->bug_by_serial, in_process(results, record, serial), &index))
+	if (!recent_get(&results->instance_by_serial, in_process(results, record, serial), &index))
 		return ADMITTED_AGAIN;
-	count_more(&results->bugs.items[index], field_count(record, "count"));
-	return results->bugs.items[index].rule ? ADMITTED_SUPPRESSED : ADMITTED_AGAIN;
+	struct instance *instance = &results->bugs.instances.items[index];
+	count_more(instance, field_count(record, "count"));
+	return instance->rule ? ADMITTED_SUPPRESSED : ADMITTED_AGAIN;
 }
 
 static bool add_notice(struct results *results, json_t *notice)
@@ -105,9 +149,20 @@ static bool add_notice(struct results *results, json_t *notice)
 	       json_object_set(results->notices, text, notice) == 0;
 }
 
+static void settle_user(const struct results *results, json_t *record, pid_t live)
+{
+	if (field_is(record, "type", "notice") || field_is(record, "type", "repeats"))
+		return;
+	if (results->log_user)
+		json_object_set_new(record, "user", json_string(results->log_user));
+	else if (live && !json_object_get(record, "user"))
+		record_set_user_of(record, live);
+}
+
 enum admission results_add(struct results *results, json_t *record, pid_t live)
 {
 	bool is_new = false;
+	settle_user(results, record, live);
 	if (field_is(record, "type", "finding"))
 		return add_finding(results, record, live);
 	if (field_is(record, "type", "repeats"))
@@ -116,7 +171,7 @@ enum admission results_add(struct results *results, json_t *record, pid_t live)
 		is_new = add_notice(results, record);
 	} else if (field_is(record, "type", "profile")) {
 		symbolize_record(results->symbolizer, record, live);
-		is_new = profile_merge(results->profile, record);
+		is_new = profile_merge(&results->profile, record, results->log);
 	} else if (field_is(record, "type", "order")) {
 		symbolize_record(results->symbolizer, record, live);
 		is_new = order_merge(results->order, record);
@@ -124,12 +179,52 @@ enum admission results_add(struct results *results, json_t *record, pid_t live)
 	return is_new ? ADMITTED_NEW : ADMITTED_AGAIN;
 }
 
+bool results_defer(struct results *results, json_t *record, pid_t live, bool *suppressed)
+{
+	settle_user(results, record, live);
+	/* Later records queue up behind it, since repeats must follow their finding. */
+	if (symbolize_at_once(results->symbolizer, record, live) &&
+	    json_array_size(results->deferred) == 0)
+		return false;
+	*suppressed = false;
+	if (field_is(record, "type", "finding")) {
+		struct signature signature = signature_of(record);
+		*suppressed = rule_for(results, record, &signature) != NULL;
+	}
+	json_array_append(results->deferred, record);
+	return true;
+}
+
+json_t *results_undefer(struct results *results, bool waits)
+{
+	json_t *record = json_array_get(results->deferred, 0);
+	if (record && waits)
+		symbolize_record(results->symbolizer, record, 0);
+	else if (!record || !symbolize_at_once(results->symbolizer, record, 0))
+		return NULL;
+	json_incref(record);
+	json_array_remove(results->deferred, 0);
+	return record;
+}
+
+json_t *results_latest(struct results *results)
+{
+	struct bugs *bugs = &results->bugs;
+	if (bugs->instances.count == 0)
+		return NULL;
+	bool *known = results->baseline ? bugs_known_in(bugs, &results->baseline->bugs) : NULL;
+	json_t *finding = merged_instance(bugs, results->latest,
+					  known && known[bugs_root(bugs, results->latest)]);
+	free(known);
+	return finding;
+}
+
 static bool is_chosen(unsigned chosen, int index)
 {
 	return !chosen || (index >= 0 && (chosen >> index & 1));
 }
 
-static bool is_selected(const struct bug *bug, const struct selection *selection)
+static bool is_selected(const struct instance *bug, const struct selection *selection)
 {
 	return is_chosen(selection->kinds,
 			 word_index(KIND_NAMES, field_text(bug->finding, "kind"))) &&
@@ -137,56 +232,54 @@ static bool is_selected(const struct bug *bug, const struct selection *selection
 			 word_index(SEVERITY_NAMES, field_text(bug->finding, "severity")));
 }
 
-static json_t *merged_finding(const struct bug *bug, bool known)
-{
-	json_t *finding = json_copy(bug->finding);
-	json_object_set_new(finding, "id", json_sprintf("%016" PRIx64, bug->id));
-	json_object_set_new(finding, "count", json_integer(bug->count));
-	json_object_set_new(finding, "processes", json_integer(bug->processes));
-	json_object_del(finding, "baseline");
-	if (known)
-		json_object_set_new(finding, "baseline", json_true());
-	return finding;
-}
-
-static json_t *list_findings(struct bugs *bugs, const struct selection *selection, json_t *summary)
+static json_t *list_findings(struct results *results, const struct selection *selection,
+			     json_t *summary)
 {
 	static const struct {
 		const char *name, *counter;
 	} severities[] = {{"error", "errors"}, {"warning", "warnings"}, {"note", "notes"}};
-	const struct bugs none = {0};
-	bool *known = bugs_known_in(bugs, selection->baseline ? &selection->baseline->bugs : &none);
+	struct results *baseline = selection->baseline ? selection->baseline : results->baseline;
+	struct bugs *bugs = &results->bugs, none = {0};
+	bool *known = bugs_known_in(bugs, baseline ? &baseline->bugs : &none);
 	json_t *findings = json_array();
-	bugs_assign_ids(bugs);
 	for (size_t s = 0; s < sizeof severities / sizeof *severities; s++)
-		for (size_t i = 0; i < bugs->count; i++) {
-			const struct bug *bug = &bugs->items[i];
-			if (!field_is(bug->finding, "severity", severities[s].name) ||
-			    !is_selected(bug, selection))
+		for (size_t i = 0; i < bugs->instances.count; i++) {
+			const struct instance *root = &bugs->instances.items[i];
+			if (bugs_root(bugs, i) != i ||
+			    !field_is(root->finding, "severity", severities[s].name) ||
+			    !is_selected(root, selection))
 				continue;
 			const char *counter = known[i] ? "known" : severities[s].counter;
-			field_add(summary, bug->rule ? "suppressed" : counter, 1);
-			if (!bug->rule)
-				json_array_append_new(findings, merged_finding(bug, known[i]));
+			field_add(summary, root->rule ? "suppressed" : counter, 1);
+			if (!root->rule && selection->all_instances)
+				merged_instances(bugs, i, known[i], findings);
+			else if (!root->rule)
+				json_array_append_new(findings, merged_bug(bugs, i, known[i]));
 		}
 	free(known);
 	return findings;
 }
 
+/* An installed rule is of interest only once it has matched. */
 static json_t *list_rules(const struct results *results)
 {
 	const struct suppressions *set = results->suppressions;
+	json_int_t *matched = allocate(set->count * sizeof *matched);
 	json_t *rules = json_array();
-	for (size_t i = 0; i < set->count; i++)
-		json_array_append_new(rules,
-				      json_pack("{ss so sI si}", "rule", set->rules[i].text, "file",
-						string_from_bytes(set->rules[i].file), "line",
-						(json_int_t)set->rules[i].line, "matched", 0));
-	for (size_t i = 0; i < results->bugs.count; i++) {
-		const struct rule *rule = results->bugs.items[i].rule;
-		if (rule)
-			field_add(json_array_get(rules, (size_t)(rule - set->rules)), "matched", 1);
+	for (size_t i = 0; i < results->bugs.instances.count; i++) {
+		const struct rule *rule = results->bugs.instances.items[i].rule;
+		if (rule && results->bugs.members[i].parent == i)
+			matched[rule - set->rules]++;
 	}
+	for (size_t i = 0; i < set->count; i++) {
+		const struct rule *rule = &set->rules[i];
+		if (!rule->is_default || matched[i] > 0)
+			json_array_append_new(
+				rules, json_pack("{ss so sI sI}", "rule", rule->text, "file",
+						 string_from_bytes(rule->file), "line",
+						 (json_int_t)rule->line, "matched", matched[i]));
+	}
+	free(matched);
 	return rules;
 }
 
@@ -209,10 +302,10 @@ json_t *results_selected(struct results *results, const struct selection *select
 				    "suppressed", 0, "known", 0);
 	json_t *document = json_pack("{si s{ss ss}}", "version", RECORD_VERSION, "tool", "name",
 				     PACKAGE_NAME, "version", PACKAGE_VERSION);
-	json_object_set_new(document, "findings",
-			    list_findings(&results->bugs, selection, summary));
+	json_object_set_new(document, "findings", list_findings(results, selection, summary));
 	json_object_set_new(document, "notices", values_of(results->notices));
-	json_object_set_new(document, "profile", profile_sorted(results->profile));
+	json_object_set_new(document, "profile", profile_sorted(results->profile.rows));
+	json_object_set_new(document, "profile_classes", profile_sorted(results->profile.classes));
 	json_object_set_new(document, "order", values_of(results->order));
 	json_object_set_new(document, "suppressions", list_rules(results));
 	json_object_set_new(document, "summary", summary);
