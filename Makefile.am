@@ -50,8 +50,8 @@ bench: all
 
 # This file changes when the layout does, and takes along all that has a relative path built in.
 LAYOUT = $(shell realpath -ms --relative-to='$(libdir)' \
-	'$(prefix)' '$(bindir)' '$(includedir)' '$(pkgconfigdir)') $(LIBDIR_FROM_BINDIR)
-LAYOUT_USERS = $(pkgconfig_DATA) $(filter %-helper.lo %-library.o %-run_test.o, \
+	'$(prefix)' '$(bindir)' '$(includedir)' '$(pkgconfigdir)' '$(pkgdatadir)') $(LIBDIR_FROM_BINDIR)
+LAYOUT_USERS = $(pkgconfig_DATA) $(filter %-helper.lo %-library.o %-parse.o %-run_test.o, \
 	$(liblockloop_la_OBJECTS) $(report_libcommand_a_OBJECTS) $(tests_report_report_test_OBJECTS))
 CLEANFILES += layout.stamp
 $(LAYOUT_USERS): layout.stamp

@@ -1,4 +1,4 @@
-/* What the checker knows of the inside of glibc's locks. glibc_layout_is_known tests it. */
+/* What the checker knows of the inside of glibc's locks. preload/check/layout.c tests it. */
 #pragma once
 
 #include "common/compiler.h"
@@ -16,6 +16,8 @@ enum mutex_kind {
 	MUTEX_NO_ELISION = 512,
 	MUTEX_DESTROYED = -1,
 };
+
+enum { MUTEX_AWAITED = 2 }; /* in the word of one that is not robust and has no protocol */
 
 /* Private, and neither robust nor with a priority protocol. */
 INLINE bool mutex_is_ordinary(int kind)
@@ -103,17 +105,3 @@ INLINE bool spin_is_held(const pthread_spinlock_t *spin)
 }
 
 enum { ONCE_RUNNING = 1, ONCE_DONE = 2 };
-
-static inline bool cond_is_shared(const pthread_cond_t *cond)
-{
-	return LOAD(cond->__data.__wrefs) & 1;
-}
-
-static inline bool semaphore_is_shared(const sem_t *semaphore)
-{
-	return semaphore->__size[8] != 0;
-}
-
-struct __attribute__((may_alias)) barrier_inside {
-	uint32_t entered, round, count, shared;
-};

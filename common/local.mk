@@ -1,5 +1,8 @@
 # Compiled into both the library and the command.
+include common/confirm.mk
+
 COMMON_FILES = \
+	$(ORDER_COMMON_FILES) \
 	common/compiler.h \
 	common/glibc.h \
 	common/hang.c common/hang.h \
@@ -8,4 +11,4 @@ COMMON_FILES = \
 	common/options.c common/options.h \
 	common/proc_parse.c common/proc_parse.h \
 	common/protocol.h \
-	common/published.h
+	common/published.c common/published.h common/published_layout.h

@@ -14,7 +14,7 @@
 #define PUBLISHED_SYMBOL "lockloop_published"
 
 /* The signal of the timers with which the library wakes a blocked thread. They end no wait. */
-enum { PUBLISHED_ALARM_SIGNAL = 33 };
+enum { PUBLISHED_ALARM_SIGNAL = 32 };
 
 enum { PUBLISHED_NAME_SIZE = 64, PUBLISHED_DEPTH_MOST = 512 };
 
@@ -53,6 +53,7 @@ struct published_thread {
 
 	enum published_wait wait;
 	uint32_t sequence; /* differs for each wait of this thread */
+	int64_t began;     /* by the process's CLOCK_MONOTONIC, in nanoseconds */
 	bool reported;     /* the library has reported the wait as one that can never end */
 	bool loop_checked; /* the library gives this wait its lock-loop warning */
 	int32_t joined;
@@ -85,7 +86,7 @@ bool published_open(struct published *library, uint64_t address);
 bool published_thread(const struct published *library, uint64_t record,
 		      struct published_thread *thread);
 
-/* One of the thread's held_count holds, oldest first; a running initializer is one too. False also
+/* One of the thread's held_count holds: the initializers that it runs, then its locks. False also
  * for an index that is not in use. */
 bool published_hold(const struct published *library, const struct published_thread *thread,
 		    uint32_t index, struct published_lock *hold);

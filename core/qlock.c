@@ -69,12 +69,12 @@ static bool spin(QLock *q)
 static void take_as_head(QLock *q, struct core_wait *wait)
 {
 	while (!spin(q)) {
-		int64_t due = core_wait_tick(wait);
+		core_wait_tick(wait);
 		/* Holds are long after all, so the next overtaker must read the clock. */
 		CORE_STORE(&q->credit, 0, RELAXED);
 		uint32_t key = ask_for_wake(q, CORE_QLOCK_WAKE_HEAD);
 		if (key)
-			core_futex_wait(&q->key, key, CORE_ALL_BITS, due);
+			core_wait_sleep(wait, &q->key, key, CORE_ALL_BITS);
 		if (core_qlock_take(q))
 			return;
 	}

@@ -15,7 +15,6 @@ void core_queue_enter(struct lockloop_queue *queue, struct core_wait *wait)
 
 	CORE_FETCH_ADD(&queue->sleepers, 1, SEQ_CST);
 	while ((serving = CORE_LOAD(&queue->serving, SEQ_CST)) != ticket)
-		core_futex_wait(&queue->serving, serving, core_ticket_bit(ticket),
-				core_wait_tick(wait));
+		core_wait_sleep(wait, &queue->serving, serving, core_ticket_bit(ticket));
 	CORE_FETCH_SUB(&queue->sleepers, 1, RELAXED);
 }

@@ -34,7 +34,7 @@ void core_rendez_wait(Rendez *r, uint32_t ticket, struct core_watch *watch)
 		uint32_t pulse = CORE_LOAD(&r->pulse, SEQ_CST);
 		if (may_go(r, ticket))
 			break;
-		core_futex_wait(&r->pulse, pulse, core_ticket_bit(ticket), core_wait_tick(&wait));
+		core_wait_sleep(&wait, &r->pulse, pulse, core_ticket_bit(ticket));
 	}
 	CORE_FETCH_SUB(&r->sleepers, 1, RELAXED);
 }

@@ -9,7 +9,7 @@ static bool try_as(RWLock *l, bool writer)
 
 /* A queue that everyone joins at once never empties, and then every acquisition costs a sleep.
  * So a newcomer first gives the holder a moment, and those in the queue its processor. */
-static bool linger(RWLock *l, bool writer)
+static bool try_for_a_moment(RWLock *l, bool writer)
 {
 	for (unsigned pauses = FIRST_PAUSES; pauses <= MOST_PAUSES; pauses *= 2) {
 		core_pause(pauses);
@@ -36,15 +36,14 @@ static void take_as_head(RWLock *l, bool writer, struct core_wait *wait)
 			core_pause(pauses);
 			pauses *= 2;
 		} else if (CORE_CAS(&l->key, &key, key | CORE_RWLOCK_WAKE_HEAD, RELAXED)) {
-			core_futex_wait(&l->key, key | CORE_RWLOCK_WAKE_HEAD, CORE_ALL_BITS,
-					core_wait_tick(wait));
+			core_wait_sleep(wait, &l->key, key | CORE_RWLOCK_WAKE_HEAD, CORE_ALL_BITS);
 		}
 	}
 }
 
 static void wait_as(RWLock *l, bool writer, struct core_watch *watch)
 {
-	if (linger(l, writer))
+	if (try_for_a_moment(l, writer))
 		return;
 	struct core_wait wait = {watch, 0};
 	core_queue_enter(&l->queue, &wait);

@@ -4,6 +4,8 @@
 #include "core/kernel.h"
 #include "core/watch.h"
 
+#include <errno.h>
+
 struct core_wait {
 	struct core_watch *watch; /* NULL if nobody watches */
 	int64_t due;              /* starts as 0 */
@@ -19,6 +21,20 @@ static inline int64_t core_wait_tick(struct core_wait *wait)
 		wait->due = core_after(core_now(), delay);
 	}
 	return wait->due;
+}
+
+/* One futex wait, however many ticks interrupt it. Between them it does not touch the lock, whose
+ * memory the program may have reused. */
+static inline void core_wait_sleep(struct core_wait *wait, uint32_t *word, uint32_t value,
+				   uint32_t bits)
+{
+	int64_t due = core_wait_tick(wait);
+	while (core_futex_wait(word, value, bits, due) == -ETIMEDOUT && wait->watch) {
+		wait->watch->word = word;
+		wait->watch->value = value;
+		due = core_wait_tick(wait);
+		wait->watch->word = NULL;
+	}
 }
 
 /* For waits that nobody will end with a wake-up. May return early. */

@@ -9,4 +9,8 @@ struct core_watch {
 	 * thread keeps its place in any queue, and holds no guard that other users of the lock
 	 * need. The call may take long. */
 	int64_t (*tick)(struct core_watch *watch);
+	/* During a tick that interrupts a sleep on a futex: its word, and the value that it must
+	 * have. Otherwise `word` is NULL. */
+	const uint32_t *word;
+	uint32_t value;
 };

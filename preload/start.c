@@ -1,7 +1,7 @@
 /* Starts the library's parts in their order, and hooks them to fork and exit. */
 #include "preload/base/arena.h"
-#include "preload/base/layout.h"
 #include "preload/base/real.h"
+#include "preload/check/layout.h"
 #include "preload/check/profile.h"
 #include "preload/events/checker.h"
 #include "preload/events/fork.h"
@@ -50,6 +50,7 @@ static void start(void)
 			      __tsan_init ? "Thread" : "Memory");
 		return;
 	}
+	settings.direct_mutex = real_mutex_is_glibcs();
 	settings.checking = glibc_layout_is_known() && thread_life_start();
 	if (!settings.checking) {
 		outbox_notice("layout",
@@ -57,7 +58,7 @@ static void start(void)
 			      "so nothing is checked");
 		return;
 	}
-	settings.direct_mutex = real_mutex_is_glibcs();
+
 	loader_start();
 	fork_watch();
 	if (settings.options.profile) {

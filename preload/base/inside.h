@@ -15,6 +15,8 @@ enum checker_bits {
 	CHECKER_THOROUGH =
 		8, /* an option, or another wrapper of mutexes, needs to see every call */
 	CHECKER_PROFILING = 16,
+	CHECKER_PASSING =
+		32, /* it is blocked in another library, whose own lock calls pass through */
 };
 
 enum checker_duties { DUTY_SEND = 1, DUTY_SIGNAL = 2, DUTY_CANCEL_TYPE = 4 };

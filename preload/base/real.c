@@ -25,6 +25,8 @@ bool real_resolve(void)
 	for (const char *name = names; *name; name += __builtin_strlen(name) + 1)
 		*slot++ = real_find(name);
 #ifdef __x86_64__
+	real.old_cond_init = dlvsym(scope, "pthread_cond_init", "GLIBC_2.2.5");
+	real.old_cond_destroy = dlvsym(scope, "pthread_cond_destroy", "GLIBC_2.2.5");
 	real.old_cond_wait = dlvsym(scope, "pthread_cond_wait", "GLIBC_2.2.5");
 	real.old_cond_timedwait = dlvsym(scope, "pthread_cond_timedwait", "GLIBC_2.2.5");
 	real.old_cond_signal = dlvsym(scope, "pthread_cond_signal", "GLIBC_2.2.5");

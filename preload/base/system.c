@@ -54,6 +54,14 @@ bool memory_is_readable(uintptr_t address)
 	return address && SYSTEM(rt_sigprocmask, -1, address, 0, sizeof(signal_bits)) != -EFAULT;
 }
 
+/* A requeue of no waiters has the kernel compare a word and do nothing else. Sandboxes allow it. */
+long word_compare(const volatile uint32_t *word, uint32_t value)
+{
+	uint32_t unused;
+	long result = SYSTEM(futex, word, FUTEX_CMP_REQUEUE_PRIVATE, 0, 0, &unused, value);
+	return result == -EAGAIN || result == -EFAULT ? result : 0;
+}
+
 long memory_copy_from(int32_t pid, void *to, const volatile void *from, size_t size)
 {
 	struct iovec local = {to, size}, remote = {(void *)(uintptr_t)from, size};

@@ -3,6 +3,7 @@
 
 #include "common/compiler.h"
 #include "core/kernel.h"
+#include "preload/base/sandbox.h"
 
 #include <linux/futex.h>
 #include <stdatomic.h>
@@ -11,8 +12,9 @@
 #include <stdint.h>
 #include <time.h>
 
-/* Returns the result, or a negated error number. */
-#define SYSTEM(name, ...) CORE_SYSCALL(SYS_##name, __VA_ARGS__)
+/* Returns the result, or a negated error number: -EPERM if the program's filter forbids the call.
+ */
+#define SYSTEM(name, ...) SANDBOX_CALL(SYS_##name, __VA_ARGS__)
 
 /* Bit n - 1 stands for signal n, as in the kernel. */
 typedef uint64_t signal_bits;
@@ -68,6 +70,8 @@ void *system_map(size_t size);
 /* Changes the thread's mask as sigprocmask does, and returns the old one. */
 signal_bits signals_change(int how, signal_bits set);
 bool memory_is_readable(uintptr_t address);
+/* Compares a word that may be unmapped: 0 if it is equal, -EAGAIN if it is not, or -EFAULT. */
+long word_compare(const volatile uint32_t *word, uint32_t value);
 /* Copies memory that may be unmapped, from this process or another. 0 or a negated error. */
 long memory_copy_from(int32_t pid, void *to, const volatile void *from, size_t size);
 bool thread_id_exists(int32_t tid);

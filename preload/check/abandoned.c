@@ -1,5 +1,6 @@
 #include "preload/check/abandoned.h"
 
+#include "common/hang_words.h"
 #include "preload/base/proc.h"
 #include "preload/base/settings.h"
 #include "preload/check/blockers.h"
@@ -38,9 +39,8 @@ bool abandoned_describe(struct step *step, const struct wait *wait)
 	const struct node_notes *notes = notes_if_abandoned(wait);
 	if (!notes)
 		return false;
-	step->text = notes->abandoned_by_fork
-			     ? "{thread} waits for {lock}, which {holder} held at the fork"
-			     : "{thread} waits for {lock}, held by {holder}, which has ended";
+	step->text = hang_step_text(notes->abandoned_by_fork ? HANG_STEP_HOLDER_LOST_BY_FORK
+							     : HANG_STEP_HOLDER_ENDED);
 	step->holder = thread_info_of(notes->abandoned.thread);
 	step->holder_pc = stack_pc(notes->abandoned.stack);
 	step_stack(step, "taken by the holder at", notes->abandoned.stack);
@@ -61,60 +61,45 @@ static bool named_owner_is_gone(struct wait *wait)
 	if (wait_lock_is_shared(wait) && wait->sharing != SHARING_PRIVATE &&
 	    (wait->sharing != SHARING_INHERITED || !foreign_thread_is_gone(owner)))
 		return false;
-	return lock_state(lock).owner == owner;
-}
-
-static void describe_fork(struct finding *finding, stack_id fork)
-{
-	finding_title(finding, "wait for a lock orphaned by fork");
-	finding_remark(finding,
-		       "Only the forking thread exists in the child, so nobody can release it.");
-	step_stack(finding_step(finding, "the process was forked", NULL, NULL), "at", fork);
+	wait_read_state(wait);
+	return wait->state.owner == owner;
 }
 
 static void report(struct thread *self, stack_id taken, stack_id fork)
 {
 	struct wait *wait = &self->wait;
+	const struct hang_explanation *words =
+		hang_explain(fork ? HANG_CAUSE_FORK : HANG_CAUSE_HOLDER_ENDED);
 	struct finding *finding =
 		finding_open(fork ? KIND_FORK_WHILE_LOCKED : KIND_DEADLOCK,
 			     wait->claim.mode & CLAIM_TIMED ? SEVERITY_NOTE : SEVERITY_ERROR,
-			     bug_of(wait->claim.stack, taken),
-			     fork ? "Take the lock in a pthread_atfork prepare handler and release "
-				    "it in both others, or "
-				    "call only async-signal-safe functions between fork and exec."
-				  : "Release the lock on every path out of its holder, "
-				    "cancellation included, or make "
-				    "it a robust mutex.");
+			     bug_of(wait->claim.stack, taken), words->advice);
 	if (!finding)
 		return;
 	struct step *step = blockers_describe(finding, self, wait, NULL);
 	if (!abandoned_describe(step, wait)) {
 		finding_remark(finding, "The holder left no record in this process, so where it "
 					"took the lock is not known.");
-		step->text = "{thread} waits for {lock}, held by {holder}, which no longer exists";
+		step->text = hang_step_text(HANG_STEP_HOLDER_UNRECORDED);
 		step->holder = (struct thread_info){
 			.serial = UINT32_MAX,
 			.tid = wait->state.owner,
 			.ended = true,
 			.pid = wait->state.owner_pid ? wait->state.owner_pid : settings.pid};
 	}
+	finding_title(finding, "%s", words->title);
+	if (words->remark)
+		finding_remark(finding, words->remark);
 	if (fork)
-		describe_fork(finding, fork);
-	else
-		finding_title(finding, "deadlock on an ended thread's lock");
+		step_stack(finding_step(finding, "the process was forked", NULL, NULL), "at", fork);
 }
 
-/* Where the holder took the lock, and the fork that left it behind; 0 for what is not known. */
-struct loss {
-	stack_id taken, fork;
-};
-
 /* False if the lock's holder may yet release it. */
-static bool find_loss(struct wait *wait, struct loss *loss)
+static bool find_loss(struct wait *wait, struct lost_holder *loss)
 {
 	const struct node_notes *notes = notes_if_abandoned(wait);
-	*loss = notes ? (struct loss){notes->abandoned.stack, notes->abandoned_by_fork}
-		      : (struct loss){0, 0};
+	*loss = notes ? (struct lost_holder){notes->abandoned.stack, notes->abandoned_by_fork}
+		      : (struct lost_holder){0, 0};
 	/* The holder lives on in the parent, and may share the lock. */
 	if (loss->fork)
 		return !wait_lock_is_shared(wait) || wait->sharing == SHARING_PRIVATE;
@@ -125,25 +110,27 @@ static bool find_loss(struct wait *wait, struct loss *loss)
 	return true;
 }
 
-bool abandoned_check(struct thread *self)
+bool abandoned_find(struct thread *self, struct lost_holder *lost)
 {
 	struct wait *wait = &self->wait;
-	struct loss loss;
 	/* The first slices give a thread that is just ending the time to finish. */
-	if (wait->kind != WAIT_LOCK || !wait->slice || wait->looped ||
-	    lock_flags(&wait->claim.lock) & (NODE_EXEMPT | NODE_HANDED_OFF) ||
-	    !find_loss(wait, &loss))
-		return false;
-	if (wait->claim.mode & CLAIM_TIMED) {
-		if (loss.fork)
-			report(self, loss.taken, loss.fork);
-		wait->looped = loss.fork != 0;
+	return wait->kind == WAIT_LOCK && wait->slice && !wait->looped &&
+	       !(lock_flags(&wait->claim.lock) & (NODE_EXEMPT | NODE_HANDED_OFF)) &&
+	       find_loss(wait, lost);
+}
+
+bool abandoned_report(struct thread *self, struct lost_holder lost, bool stuck)
+{
+	struct wait *wait = &self->wait;
+	if (stuck || lost.fork)
+		report(self, lost.taken, lost.fork);
+	if (!stuck) {
+		wait->looped = lost.fork != 0;
 		return false;
 	}
-	report(self, loss.taken, loss.fork);
 	wait->reported = true;
 	/* glibc lets a thread unlock for one that has ended, and some programs do. */
-	wait->ending_pending = !loss.fork && !wait_lock_is_shared(wait);
+	wait->ending_pending = !lost.fork && !wait_lock_is_shared(wait);
 	if (wait->ending_pending)
 		standstill_end_if_hopeless(self);
 	else

@@ -1,20 +1,14 @@
 #include "preload/check/blockers.h"
 
+#include "common/hang_words.h"
 #include "preload/record/outbox.h"
 #include "preload/state/foreign.h"
 #include "preload/state/loader.h"
 
-const struct lock *wait_needed_lock(const struct wait *wait)
-{
-	if (wait->kind == WAIT_LOCK)
-		return &wait->claim.lock;
-	return wait->kind == WAIT_EVENT && wait->retake.address ? &wait->retake : NULL;
-}
-
 bool wait_of_blocker(const struct thread *thread, struct wait *wait)
 {
 	if (wait_read(thread, wait) && wait->kind != WAIT_SLEEP)
-		return true;
+		return !(wait->cancellable && LOAD(thread->cancelled));
 	return !thread->foreign && loader_wait_of(thread, wait);
 }
 
@@ -76,6 +70,22 @@ static bool visit_queued_writers(const struct wait *wait, blocker_visitor *visit
 	return false;
 }
 
+/* Two threads seem to hold the lock, one of them alone: one was released out of sight. */
+static bool holders_contradict(const struct wait *wait)
+{
+	const struct lock *lock = wait_needed_lock(wait);
+	unsigned writers = 0, holders = 0;
+	struct claim held;
+	FOR_EACH_THREAD (thread) {
+		if (thread_holds(thread, lock->address, &held) &&
+		    locks_are_same(lock, &held.lock)) {
+			holders++;
+			writers += !(held.mode & CLAIM_READ);
+		}
+	}
+	return writers && holders > 1;
+}
+
 bool blockers_visit(const struct thread *waiter, const struct wait *wait, blocker_visitor *visit,
 		    void *context)
 {
@@ -89,7 +99,7 @@ bool blockers_visit(const struct thread *waiter, const struct wait *wait, blocke
 		return false;
 	if (find_owner(waiter, wait, &blocker))
 		return visit(&blocker, context);
-	if (waiter->foreign)
+	if (waiter->foreign || holders_contradict(wait))
 		return false;
 	bool held = false;
 	FOR_EACH_THREAD (thread) {
@@ -104,32 +114,30 @@ bool blockers_visit(const struct thread *waiter, const struct wait *wait, blocke
 	       visit_queued_writers(wait, visit, context);
 }
 
-static const char *text_without_blocker(const struct wait *wait)
+static enum hang_step step_without_blocker(const struct wait *wait)
 {
 	if (wait->kind == WAIT_JOIN)
-		return "{thread} waits for a thread to end";
+		return HANG_STEP_JOIN_UNKNOWN;
 	if (wait->kind == WAIT_SLEEP)
-		return "{thread} sleeps";
-	return wait->kind == WAIT_LOCK ? "{thread} waits for {lock}" : "{thread} waits on {lock}";
+		return HANG_STEP_SLEEPS;
+	return wait->kind == WAIT_LOCK ? HANG_STEP_LOCK_UNKNOWN : HANG_STEP_EVENT;
 }
 
-static const char *text_of(const struct wait *wait, const struct blocker *blocker)
+static enum hang_step step_of(const struct wait *wait, const struct blocker *blocker)
 {
 	if (!blocker)
-		return text_without_blocker(wait);
+		return step_without_blocker(wait);
 	if (blocker->how == BLOCKS_BY_LIVING)
-		return "{thread} waits for {holder} to end";
+		return HANG_STEP_JOIN;
 	if (blocker->how == BLOCKS_BY_QUEUEING)
-		return "{thread} waits to read {lock}, behind the waiting writer {holder}";
+		return HANG_STEP_READ_BEHIND_WAITING_WRITER;
 	if (wait->kind == WAIT_EVENT)
-		return "{thread} cannot end its wait without retaking {lock}, held by {holder}";
+		return HANG_STEP_RETAKE;
 	if (lock_role(&wait->claim.lock) == ROLE_INITIALIZER)
-		return "{thread} waits for {lock}, which {holder} is running";
+		return HANG_STEP_INITIALIZER;
 	if (blocker->claim.mode & CLAIM_READ)
-		return "{thread} waits to write {lock}, held for reading by {holder}";
-	return wait->claim.mode & CLAIM_READ
-		       ? "{thread} waits to read {lock}, held for writing by {holder}"
-		       : "{thread} waits for {lock}, held by {holder}";
+		return HANG_STEP_WRITE_BEHIND_READER;
+	return wait->claim.mode & CLAIM_READ ? HANG_STEP_READ_BEHIND_WRITER : HANG_STEP_LOCK;
 }
 
 struct step *blockers_describe(struct finding *finding, const struct thread *waiter,
@@ -137,7 +145,7 @@ struct step *blockers_describe(struct finding *finding, const struct thread *wai
 {
 	const struct lock *lock = blocker ? wait_needed_lock(wait) : &wait->claim.lock;
 	struct thread_info info = thread_info(waiter);
-	struct step *step = finding_step(finding, text_of(wait, blocker), &info,
+	struct step *step = finding_step(finding, hang_step_text(step_of(wait, blocker)), &info,
 					 lock && lock->type && !waiter->foreign ? lock : NULL);
 	if (lock && waiter->foreign)
 		step->lock =

@@ -23,9 +23,8 @@ typedef bool blocker_visitor(const struct blocker *blocker, void *context);
 bool blockers_visit(const struct thread *waiter, const struct wait *wait, blocker_visitor *visit,
 		    void *context);
 
-/* The lock that must come free before the wait can end; NULL if there is none. */
-const struct lock *wait_needed_lock(const struct wait *wait);
-/* A thread's wait, also if it sleeps on the loader lock, which no wrapper sees. */
+/* A thread's wait, also if it sleeps on the loader lock, which no wrapper sees. False for a wait
+ * that a cancellation is about to end. */
 bool wait_of_blocker(const struct thread *thread, struct wait *wait);
 
 /* Adds the step "waiter waits for ...". `blocker` is NULL if none is known. */

@@ -6,9 +6,8 @@
  * another process holds. For those the waiter must also sleep a whole slice in vain in between. */
 #include "preload/check/deadlock.h"
 
+#include "common/hang_words.h"
 #include "preload/base/settings.h"
-#include "preload/check/abandoned.h"
-#include "preload/check/blockers.h"
 #include "preload/check/wait_graph.h"
 #include "preload/record/outbox.h"
 #include "preload/state/foreign.h"
@@ -17,186 +16,123 @@
  * stays this long for them to see that it has. */
 #define COURTESY (150 * MILLISECOND)
 
-struct party {
-	struct thread *thread;
-	struct wait wait;
-	struct blocker reached_as;
-};
-
-struct reading {
-	bool through_timed;
-	uint32_t current;       /* the vertex being expanded; at the end, the last of the cycle */
-	struct blocker closing; /* how the start blocks that last vertex */
-	bool behind_reported;
-	/* About the cycle: */
-	uint32_t length;
+/* What is known of the cycle that the calling thread is on. */
+struct cycle {
+	const struct wait_graph *graph;
 	uint64_t signature;
 	int64_t unmet_since; /* the earliest among the waiters that must sleep in vain */
 	int32_t lowest_pid;
 	bool crosses_processes, reported;
 };
 
-static struct wait_graph graph;
-static struct vector parties;
-
-static struct party *party_at(uint32_t vertex)
+static struct party *party_on(const struct wait_graph *graph, uint32_t place)
 {
-	return (struct party *)parties.items + vertex;
+	return &graph->parties[graph->cycle[place]];
 }
 
-static bool link_blocker(const struct blocker *blocker, void *context)
+static struct cycle sum_up(const struct wait_graph *graph)
 {
-	struct reading *reading = context;
-	const struct party *waiter = party_at(reading->current);
-	/* A relock has its own check, and a lock that changes hands can be released by anyone. */
-	if (blocker->thread == waiter->thread ||
-	    (blocker->how == BLOCKS_BY_HOLDING && !waiter->thread->foreign &&
-	     lock_flags(wait_needed_lock(&waiter->wait)) & (NODE_EXEMPT | NODE_HANDED_OFF)))
-		return false;
-	struct party *next = vector_push(&parties, sizeof *next);
-	if (!next)
-		return false;
-	*next = (struct party){.thread = blocker->thread, .reached_as = *blocker};
-	enum wait_link link = LINK_KNOWN;
-	if (wait_of_blocker(blocker->thread, &next->wait))
-		link = wait_graph_link(&graph, reading->current,
-				       (uint64_t)blocker->thread->info.tid);
-	reading->behind_reported |= link == LINK_NEW && next->wait.reported;
-	parties.count = wait_graph_size(&graph);
-	reading->closing = *blocker;
-	return link == LINK_CLOSES;
-}
-
-static const struct blocker *blocker_of(const struct reading *reading, uint32_t vertex)
-{
-	uint32_t next = wait_graph_next(&graph, vertex);
-	return next ? &party_at(next)->reached_as : &reading->closing;
-}
-
-static void sum_up(struct reading *reading)
-{
-	reading->length = wait_graph_trace(&graph, reading->current);
-	reading->unmet_since = INT64_MAX;
-	reading->lowest_pid = settings.pid;
-	for (uint32_t i = 0, vertex = 0; i < reading->length;
-	     i++, vertex = wait_graph_next(&graph, vertex)) {
-		const struct party *party = party_at(vertex);
-		const struct blocker *blocker = blocker_of(reading, vertex);
-		reading->signature +=
+	struct cycle cycle = {.graph = graph, .unmet_since = INT64_MAX, .lowest_pid = settings.pid};
+	for (uint32_t i = 0; i < graph->cycle_length; i++) {
+		const struct party *party = party_on(graph, i);
+		const struct blocker *blocker = wait_graph_blocker(graph, i);
+		cycle.signature +=
 			mix_bits((uint64_t)party->thread->info.tid << 32 | party->wait.sequence);
-		reading->crosses_processes |= party->thread->foreign;
-		reading->reported |= party->wait.reported;
-		if (party->thread->info.pid < reading->lowest_pid)
-			reading->lowest_pid = party->thread->info.pid;
+		cycle.crosses_processes |= party->thread->foreign;
+		cycle.reported |= party->wait.reported;
+		if (party->thread->info.pid < cycle.lowest_pid)
+			cycle.lowest_pid = party->thread->info.pid;
 		bool doubtful = blocker->how == BLOCKS_BY_QUEUEING || blocker->thread->foreign ||
 				party->thread->foreign;
-		if (doubtful && party->wait.unmet_since < reading->unmet_since)
-			reading->unmet_since = party->wait.unmet_since;
+		if (doubtful && party->wait.unmet_since < cycle.unmet_since)
+			cycle.unmet_since = party->wait.unmet_since;
 	}
+	return cycle;
 }
 
-static bool read_cycle(struct thread *self, struct reading *reading)
+static enum hang_cause cause_of(const struct wait_graph *graph)
 {
-	parties.count = 0;
-	struct party *start = vector_push(&parties, sizeof *start);
-	if (!start || !wait_graph_begin(&graph, (uint64_t)self->info.tid))
-		return false;
-	*start = (struct party){.thread = self, .wait = self->wait};
-	for (reading->current = 0; reading->current < parties.count; reading->current++) {
-		/* A copy, because the parties move as they grow. */
-		static struct wait wait;
-		wait = party_at(reading->current)->wait;
-		bool times_out = wait.kind != WAIT_EVENT && wait.claim.mode & CLAIM_TIMED;
-		if ((!times_out || reading->through_timed) &&
-		    blockers_visit(party_at(reading->current)->thread, &wait, link_blocker,
-				   reading)) {
-			sum_up(reading);
-			return true;
-		}
+	enum hang_cause cause = HANG_CAUSE_LOCK_CYCLE;
+	for (uint32_t i = 0; i < graph->cycle_length; i++) {
+		const struct lock *lock = wait_needed_lock(&party_on(graph, i)->wait);
+		if (wait_graph_blocker(graph, i)->how == BLOCKS_BY_QUEUEING &&
+		    graph->cycle_length == 2)
+			return HANG_CAUSE_READ_TWICE;
+		if (!lock || lock_role(lock) != ROLE_LOCK)
+			cause = HANG_CAUSE_MIXED_CYCLE;
 	}
-	return false;
+	return cause;
 }
 
-static const char *advice_for(bool rereads, bool only_locks)
+static void report(struct thread *self, const struct cycle *cycle)
 {
-	if (rereads)
-		return "Writers go first on this lock, so it must not be read twice. Take the read "
-		       "lock once, and let the inner function expect it to be held.";
-	if (only_locks)
-		return "Each thread waits for the next. Take these locks in one order everywhere.";
-	return "Each thread waits for the next. Before joining a thread, running an initializer or "
-	       "loading a library, let go of whatever that may need.";
-}
-
-static void report(struct thread *self, const struct reading *reading)
-{
+	const struct wait_graph *graph = cycle->graph;
 	struct bug_parts bug = {0};
-	bool rereads = false, only_locks = true;
-	for (uint32_t i = 0, vertex = 0; i < reading->length;
-	     i++, vertex = wait_graph_next(&graph, vertex)) {
-		struct party *party = party_at(vertex);
-		const struct blocker *blocker = blocker_of(reading, vertex);
+	for (uint32_t i = 0; i < graph->cycle_length; i++) {
+		struct party *party = party_on(graph, i);
+		const struct blocker *blocker = wait_graph_blocker(graph, i);
 		bug_add(&bug, thread_stack(party->thread, party->wait.claim.stack),
 			thread_stack(blocker->thread, blocker->claim.stack));
-		only_locks &= party->wait.kind != WAIT_JOIN &&
-			      (party->wait.kind == WAIT_EVENT ||
-			       lock_role(&party->wait.claim.lock) == ROLE_LOCK);
-		rereads |= blocker->how == BLOCKS_BY_QUEUEING && reading->length == 2;
 		if (lock_role(&party->wait.claim.lock) != ROLE_HIDDEN)
 			STORE(party->thread->wait.reported, true);
-		if (!party->thread->foreign && wait_needed_lock(&party->wait))
-			party->wait.state = lock_state(wait_needed_lock(&party->wait));
+		if (!party->thread->foreign)
+			wait_read_state(&party->wait);
 	}
 	struct finding *finding = finding_open(KIND_DEADLOCK, SEVERITY_ERROR, bug.sum,
-					       advice_for(rereads, only_locks));
+					       hang_explain(cause_of(graph))->advice);
 	if (finding)
-		finding_title(finding, "deadlock between %u threads%s", reading->length,
-			      reading->crosses_processes ? " of several processes" : "");
-	for (uint32_t i = 0, vertex = 0; finding && i < reading->length;
-	     i++, vertex = wait_graph_next(&graph, vertex))
-		blockers_describe(finding, party_at(vertex)->thread, &party_at(vertex)->wait,
-				  blocker_of(reading, vertex));
+		finding_title(finding, HANG_CYCLE_TITLE, graph->cycle_length,
+			      cycle->crosses_processes ? HANG_SEVERAL_PROCESSES : "");
+	for (uint32_t i = 0; finding && i < graph->cycle_length; i++)
+		blockers_describe(finding, party_on(graph, i)->thread, &party_on(graph, i)->wait,
+				  wait_graph_blocker(graph, i));
 	self->wait.reported = true;
-	outbox_deadlocked(reading->crosses_processes ? COURTESY : 0);
+	outbox_deadlocked(cycle->crosses_processes ? COURTESY : 0);
 }
 
-static enum deadlock_verdict judge(struct thread *self, const struct reading *reading)
+static enum deadlock_verdict confirm(struct thread *self, const struct cycle *cycle)
 {
 	struct suspicion *suspicion = &self->wait.cycle;
-	if (reading->reported) {
+	if (cycle->reported) {
 		self->wait.reported = true;
-		if (reading->crosses_processes)
+		if (cycle->crosses_processes)
 			outbox_deadlocked(COURTESY);
 		return DEADLOCK_REPORTED;
 	}
 	int64_t now = clock_now(CLOCK_MONOTONIC);
-	if (suspicion->signature != reading->signature) {
-		*suspicion = (struct suspicion){.signature = reading->signature, .since = now};
+	if (suspicion->signature != cycle->signature) {
+		*suspicion = (struct suspicion){.signature = cycle->signature, .since = now};
 		return DEADLOCK_SUSPECTED;
 	}
-	if (reading->unmet_since <= suspicion->since ||
-	    (reading->lowest_pid != settings.pid && now - suspicion->since < COURTESY))
+	if (cycle->unmet_since <= suspicion->since ||
+	    (cycle->lowest_pid != settings.pid && now - suspicion->since < COURTESY))
 		return DEADLOCK_SUSPECTED;
-	report(self, reading);
+	report(self, cycle);
 	return DEADLOCK_REPORTED;
+}
+
+static enum deadlock_verdict read_once(struct thread *self)
+{
+	const struct wait_graph *graph = wait_graph_read(self, SCOPE_REACHABLE);
+	if (!graph)
+		return DEADLOCK_NONE;
+	if (graph->holder_is_lost &&
+	    abandoned_report(self, graph->lost, graph->model.nodes[NODE_CALLER].role != HANG_FREE))
+		return DEADLOCK_REPORTED;
+	if (!graph->cycle_length)
+		return graph->reaches_reported ? DEADLOCK_REPORTED : DEADLOCK_NONE;
+	struct cycle cycle = sum_up(graph);
+	return confirm(self, &cycle);
 }
 
 enum deadlock_verdict deadlock_check(struct thread *self)
 {
-	if (abandoned_check(self))
-		return DEADLOCK_REPORTED;
-	enum deadlock_verdict verdict = DEADLOCK_SUSPECTED;
-	for (int readings = 0; readings < 2 && verdict == DEADLOCK_SUSPECTED; readings++) {
-		struct reading reading = {0};
-		if (read_cycle(self, &reading))
-			verdict = judge(self, &reading);
-		else
-			verdict = reading.behind_reported ? DEADLOCK_REPORTED : DEADLOCK_NONE;
-	}
-	return verdict;
+	enum deadlock_verdict verdict = read_once(self);
+	return verdict == DEADLOCK_SUSPECTED ? read_once(self) : verdict;
 }
 
 bool deadlock_but_for_timeout(struct thread *self)
 {
-	return read_cycle(self, &(struct reading){.through_timed = true});
+	const struct wait_graph *graph = wait_graph_read(self, SCOPE_THROUGH_TIMED);
+	return graph && graph->cycle_length;
 }

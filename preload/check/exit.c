@@ -7,6 +7,7 @@
 static bool is_at_fault(const struct claim *held)
 {
 	return !(held->lock.traits & TRAIT_OWNERLESS) &&
+	       !lock_type_of(held->lock.type)->interpreter &&
 	       !(lock_flags(&held->lock) & (NODE_EXEMPT | NODE_HANDED_OFF));
 }
 
@@ -65,6 +66,7 @@ void exit_check(struct thread *self)
 	struct claim claim;
 	FOR_EACH_HELD (entry, &self->held)
 		if (!(entry->claim.lock.traits & TRAIT_ROBUST) &&
+		    !lock_type_of(entry->claim.lock.type)->interpreter &&
 		    (!self->revoked.count || thread_holds(self, entry->claim.lock.address, &claim)))
 			leave_behind(self, &entry->claim);
 	held_clear(&self->held);

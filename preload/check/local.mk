@@ -7,6 +7,7 @@ CHECK_FILES = \
 	preload/check/exit.c preload/check/exit.h \
 	preload/check/fork.c preload/check/fork.h \
 	preload/check/inversion.c preload/check/inversion.h \
+	preload/check/layout.c preload/check/layout.h \
 	preload/check/lock_loop.c preload/check/lock_loop.h \
 	preload/check/makers.c preload/check/makers.h \
 	preload/check/misuse.c preload/check/misuse.h \

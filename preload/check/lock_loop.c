@@ -1,5 +1,6 @@
 #include "preload/check/lock_loop.h"
 
+#include "common/hang_words.h"
 #include "preload/base/proc.h"
 #include "preload/base/settings.h"
 #include "preload/check/abandoned.h"
@@ -70,7 +71,7 @@ static void describe_unknown_holder(struct finding *finding, struct thread *self
 	if (!wait->state.owner)
 		return;
 	uintptr_t ignored;
-	step->text = "{thread} waits for {lock}, held by {holder}";
+	step->text = hang_step_text(HANG_STEP_LOCK);
 	step->holder = (struct thread_info){
 		.serial = UINT32_MAX, .pid = settings.pid, .tid = wait->state.owner};
 	if (wait->state.owner_pid)
@@ -84,19 +85,24 @@ void lock_loop_check(struct thread *self)
 	static struct holders holders;
 	struct wait *wait = &self->wait;
 	int64_t limit = settings.options.loop_ms * MILLISECOND;
-	/* An initializer may take as long as it likes. */
-	if (!limit || wait->waited < limit || wait->looped || wait->kind != WAIT_LOCK ||
-	    lock_role(&wait->claim.lock) == ROLE_INITIALIZER ||
-	    lock_flags(&wait->claim.lock) & NODE_EXEMPT)
+	int64_t waited = wait->waited - wait->waited_for_event;
+	const struct lock *lock =
+		wait->kind == WAIT_LOCK || wait->retaking ? wait_needed_lock(wait) : NULL;
+	/* An initializer or an interpreter may take as long as it likes. */
+	if (!limit || waited < limit || wait->looped || !lock ||
+	    lock_role(lock) == ROLE_INITIALIZER || lock_type_of(lock->type)->interpreter ||
+	    lock_flags(lock) & NODE_EXEMPT)
 		return;
+	bool timed = wait->claim.mode & CLAIM_TIMED && !wait->retaking;
 	bool times_out = deadlock_but_for_timeout(self);
 	holders = (struct holders){.most = HOLDERS_SHOWN};
 	blockers_visit(self, wait, collect, &holders);
-	if (!holders.count && wait->waited < limit + HOLDER_PATIENCE)
+	if (!holders.count && (wait->retaking || waited < limit + HOLDER_PATIENCE))
 		return;
 	wait->looped = true;
+	wait_read_state(wait);
 	const struct blocker *first = holders.blockers;
-	times_out |= wait->claim.mode & CLAIM_TIMED && holders.count && first->thread == self;
+	times_out |= timed && holders.count && first->thread == self;
 	struct finding *finding = finding_open(
 		KIND_LOCK_LOOP, times_out ? SEVERITY_NOTE : SEVERITY_WARNING,
 		bug_of(wait->claim.stack,
@@ -114,7 +120,6 @@ void lock_loop_check(struct thread *self)
 		describe_chain(finding, self, holders.blockers[i].thread);
 	}
 	finding_remark(finding, times_out ? "The waits form a cycle, which a time-out will break."
-				: wait->claim.mode & CLAIM_TIMED
-					? "The wait goes on until its time-out."
-					: "The wait goes on.");
+				: timed   ? "The wait goes on until its time-out."
+					  : "The wait goes on.");
 }

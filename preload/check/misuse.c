@@ -2,6 +2,7 @@
 
 #include "preload/base/state_lock.h"
 #include "preload/check/abandoned.h"
+#include "preload/check/fork.h"
 #include "preload/state/mark.h"
 
 static const volatile void *forgiven[32];
@@ -51,19 +52,29 @@ void misuse_report(struct thread *self, const struct claim *call, struct misuse 
 	}
 }
 
+/* Only our own mark shows that a destroy call left the lock so, and not garbage. */
 void misuse_after_destroy(struct thread *self, const struct claim *call, bool is_unlock)
 {
-	misuse_report(self, call,
-		      (struct misuse){
-			      .kind = KIND_USE_AFTER_DESTROY,
-			      .title = "use of a destroyed lock",
-			      .text = "{thread} uses {lock}, which has been destroyed",
-			      .advice = "Destroy a lock only after its last user is done with it, "
-					"and initialise it before using it again.",
-			      .other_label = "destroyed at",
-			      .other_stack = mark_destroyer(&call->lock),
-			      .forgives = !is_unlock,
-			      .forgivable = is_unlock});
+	struct lock marked = call->lock;
+	marked.traits &= (uint16_t)~TRAIT_UNMARKED;
+	stack_id destroyer = mark_destroyer(&marked);
+	misuse_report(
+		self, call,
+		(struct misuse){
+			.kind = KIND_USE_AFTER_DESTROY,
+			.title = destroyer ? "use of a destroyed lock"
+					   : "use of a destroyed or uninitialised lock",
+			.text = destroyer ? "{thread} uses {lock}, which has been destroyed"
+					  : "{thread} uses {lock}, which has been destroyed, or "
+					    "may never have been initialised",
+			.advice = destroyer ? "Destroy a lock only after its last user is done "
+					      "with it, and initialise it before using it again."
+					    : "Initialise the lock before its first use, and "
+					      "destroy it only after its last.",
+			.other_label = "destroyed at",
+			.other_stack = destroyer,
+			.forgives = !is_unlock,
+			.forgivable = is_unlock});
 }
 
 void misuse_failed_assertion(struct thread *self, const struct claim *call, bool expected_free)
@@ -154,7 +165,8 @@ void misuse_check_unlock(struct thread *self, const struct claim *call, bool is_
 {
 	if (!state_lock())
 		return;
-	if (is_free)
+	bool was_parents = fork_check_release(self, call);
+	if (is_free && !was_parents)
 		report(self, call,
 		       (struct misuse){.kind = KIND_BAD_UNLOCK,
 				       .title = "unlock of a free lock",
@@ -162,7 +174,7 @@ void misuse_check_unlock(struct thread *self, const struct claim *call, bool is_
 				       .advice = "Look for a path that unlocks twice, or unlocks "
 						 "after a failed lock.",
 				       .forgivable = true});
-	else
+	else if (!was_parents)
 		check_others_lock(self, call, takes_effect);
 	state_unlock();
 }

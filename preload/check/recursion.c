@@ -1,5 +1,6 @@
 #include "preload/check/recursion.h"
 
+#include "common/hang_words.h"
 #include "preload/base/state_lock.h"
 #include "preload/check/blockers.h"
 #include "preload/check/misuse.h"
@@ -49,14 +50,13 @@ static bool is_inherited(const struct thread *self, const struct claim *first)
 	       !(first->mode & CLAIM_READ) && self->wait.state.owner != self->info.tid;
 }
 
-static const char *text_of(const struct claim *claim, const struct claim *first)
+static enum hang_step step_of(const struct claim *claim, const struct claim *first)
 {
 	if (lock_role(&claim->lock) == ROLE_INITIALIZER)
-		return "{thread} waits for {lock}, which it is running itself";
+		return HANG_STEP_OWN_INITIALIZER;
 	if (first->mode & CLAIM_READ)
-		return "{thread} asks to write {lock}, which it holds for reading";
-	return claim->mode & CLAIM_READ ? "{thread} asks to read {lock}, which it holds for writing"
-					: "{thread} asks for {lock}, which it already holds";
+		return HANG_STEP_RELOCK_TO_WRITE;
+	return claim->mode & CLAIM_READ ? HANG_STEP_RELOCK_TO_READ : HANG_STEP_RELOCK;
 }
 
 static void report(struct thread *self, const struct claim *first, bool refused)
@@ -74,7 +74,7 @@ static void report(struct thread *self, const struct claim *first, bool refused)
 	finding_title(finding, inherited ? "relock of a lock inherited by fork" : "recursive lock");
 	struct step *step = blockers_describe(finding, self, wait,
 					      &(struct blocker){self, BLOCKS_BY_HOLDING, *first});
-	step->text = text_of(&wait->claim, first);
+	step->text = hang_step_text(step_of(&wait->claim, first));
 	step->stacks[1].label = first->stack ? "first taken at" : NULL;
 	if (inherited)
 		finding_remark(finding, "The lock records the parent's thread as its holder.");

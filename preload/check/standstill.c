@@ -1,70 +1,16 @@
 #include "preload/check/standstill.h"
 
+#include "common/hang_words.h"
 #include "preload/base/proc.h"
 #include "preload/base/settings.h"
-#include "preload/check/abandoned.h"
-#include "preload/check/blockers.h"
-#include "preload/events/checker.h"
+#include "preload/check/wait_graph.h"
 #include "preload/record/outbox.h"
-#include "preload/state/signals.h"
 
-#include <errno.h>
-#include <limits.h>
-
-static struct {
-	_Alignas(64) _Atomic uint32_t parked;
-	_Atomic uint32_t watchers, lingerers;
-	_Atomic uint32_t stirs; /* counts the threads that unpark while somebody lingers */
-} counts;
+/* The runner explains a standstill more fully, so it is given this long to come first. */
+#define RUNNER_HEAD_START (2 * SECOND)
 
 /* The last standstill that was judged, so that it is judged once. */
 static uint64_t judged_signature;
-
-static bool all_are_parked(void)
-{
-	return counts.parked >= live_threads && live_threads > 0;
-}
-
-bool standstill_park(bool watches)
-{
-	if (watches)
-		counts.watchers++;
-	counts.parked++;
-	return all_are_parked();
-}
-
-void standstill_unpark(bool watches)
-{
-	counts.parked--;
-	if (watches)
-		counts.watchers--;
-	if (counts.lingerers) {
-		counts.stirs++;
-		futex_wake(&counts.stirs, INT_MAX);
-	}
-}
-
-static bool take_watch(void)
-{
-	uint32_t none = 0;
-	return settings.options.loop_ms &&
-	       atomic_compare_exchange_strong(&counts.watchers, &none, 1);
-}
-
-bool standstill_take_watch(void)
-{
-	struct thread *self = checker_enter();
-	if (!self)
-		return false;
-	bool taken = self->wait.sliced = take_watch();
-	checker_leave();
-	return taken;
-}
-
-void standstill_forked(void)
-{
-	counts.parked = counts.watchers = counts.lingerers = 0;
-}
 
 /* Threads that glibc or the program made by other means are unknown, and may be running. */
 static bool all_threads_are_known(const struct thread *self)
@@ -78,7 +24,7 @@ bool standstill_nobody_can_help(struct thread *self)
 {
 	struct wait *wait = &self->wait;
 	return !(wait->claim.lock.traits & (TRAIT_LAX | TRAIT_OWNERLESS)) ||
-	       (counts.parked + !wait->parked >= live_threads && all_threads_are_known(self) &&
+	       (wait_counts.parked + !wait->parked >= live_threads && all_threads_are_known(self) &&
 		!wait_lock_is_shared(wait));
 }
 
@@ -94,35 +40,6 @@ void standstill_end_if_hopeless(struct thread *self)
 	if (self->wait.ending_pending && standstill_is_hopeless(self)) {
 		self->wait.ending_pending = false;
 		outbox_deadlocked(0);
-	}
-}
-
-/* True if it ended because another thread stirred. */
-static bool keep_watch(struct thread *self, uint32_t stirs)
-{
-	for (int64_t slice = FIRST_SLICE;;) {
-		long slept = futex_sleep(&counts.stirs, stirs, slice);
-		if (counts.stirs != stirs)
-			return true;
-		if (slept != -ETIMEDOUT)
-			continue;
-		slice = wait_tick();
-		if (!self->wait.standstill.signature)
-			return false;
-	}
-}
-
-void standstill_linger(bool (*is_awaited)(void *), void *context)
-{
-	bool again = true;
-	while (again && all_are_parked() && !counts.watchers && take_watch()) {
-		/* In this order, whatever changes after the two questions is a stir. */
-		counts.lingerers++;
-		uint32_t stirs = counts.stirs;
-		again = !all_are_parked() ||
-			(!(is_awaited && is_awaited(context)) && keep_watch(checker.self, stirs));
-		counts.lingerers--;
-		counts.watchers--;
 	}
 }
 
@@ -142,23 +59,44 @@ static uint64_t read_signature(bool *reported)
 	return signature;
 }
 
-enum stillness { STILL, NOT_YET, MAY_END };
-
 /* A thread may have been woken without having run yet. */
-static enum stillness stillness_of(const struct thread *self, struct thread *thread)
+static bool is_asleep(const struct thread *self, const struct thread *thread)
 {
 	static struct wait wait;
-	struct system_call_site site;
+
 	if (!wait_read(thread, &wait))
-		return NOT_YET;
-	if ((lock_type_of(wait.claim.lock.type)->handler_may_end && LOAD(signals_handled)) ||
-	    wait_lock_is_shared(&wait))
-		return MAY_END;
-	if (thread == self)
-		return STILL;
-	if (wait.sliced)
-		return wait.unmet_since > self->wait.standstill.since ? STILL : NOT_YET;
-	return proc_system_call_of(thread->info.tid, &site) ? STILL : NOT_YET;
+		return false;
+	if (wait.watched || thread == self)
+		return wait.unmet_since > self->wait.standstill.since;
+	return proc_thread_is_asleep(thread->info.tid);
+}
+
+static void describe_call(struct finding *finding, const char *text, const struct wait *wait,
+			  struct wakeup_call call)
+{
+	if (!call.tid)
+		return;
+	struct thread_info thread = thread_info_of(call.serial);
+	step_stack(finding_step(finding, text, &thread, &wait->claim.lock), "at", call.stack);
+}
+
+/* Once for each event, after its waiters. */
+static void describe_wakeups(struct finding *finding, const struct wait *wait)
+{
+	const struct wakeups *entry = wait->wakeups;
+	if (!entry || entry->address != wait->claim.lock.address)
+		return;
+	for (uint32_t i = 0; i < finding->step_count; i++)
+		if (finding->steps[i].relation == RELATION_NONE &&
+		    finding->steps[i].lock.address == (uintptr_t)entry->address)
+			return;
+	bool before = (int32_t)(entry->signalled_at - wait->wakeups_before) <= 0;
+	describe_call(finding,
+		      before ? "{thread} last signalled {lock}, before the wait began"
+			     : "{thread} last signalled {lock}, after the wait began",
+		      wait, entry->signalled);
+	describe_call(finding, "{thread} last took {lock}, and has not posted it since", wait,
+		      entry->taken);
 }
 
 static bool note_first(const struct blocker *blocker, void *context)
@@ -180,6 +118,8 @@ static void describe(struct finding *finding, enum wait_kind kind)
 			blockers_describe(finding, thread, &wait, blocked ? &blocker : NULL);
 		if (!blocked && kind == WAIT_LOCK)
 			abandoned_describe(step, &wait);
+		if (wait.destroying)
+			step->text = "{thread} waits to destroy {lock}, which still has a waiter";
 	}
 }
 
@@ -192,31 +132,35 @@ static void report(void)
 			STORE(thread->wait.reported, true);
 		}
 	}
+	const struct hang_explanation *words = hang_explain(HANG_CAUSE_STANDSTILL);
 	struct finding *finding =
-		finding_open(KIND_DEADLOCK, SEVERITY_ERROR, bug.sum,
-			     "Find the signal, post or release that should have come: it was "
-			     "skipped, sent before the "
-			     "wait began, or is the job of a thread that is waiting too.");
+		finding_open(KIND_DEADLOCK, SEVERITY_ERROR, bug.sum, words->advice);
 	if (finding) {
-		finding_title(finding, "deadlock of every thread");
-		finding_remark(finding,
-			       "No wait has a time-out, and no thread is left to end one.");
+		finding_title(finding, "%s", words->title);
+		finding_remark(finding, words->remark);
 		/* What the rest wait behind comes first. */
 		describe(finding, WAIT_EVENT);
 		describe(finding, WAIT_LOCK);
 		describe(finding, WAIT_JOIN);
+		FOR_EACH_THREAD (thread)
+			if (!thread->info.ended)
+				describe_wakeups(finding, &thread->wait);
 	}
 	outbox_deadlocked(0);
 }
 
-static enum stillness stillness_of_all(const struct thread *self)
+static bool all_are_asleep(const struct thread *self)
 {
-	FOR_EACH_THREAD (thread) {
-		enum stillness stillness = thread->info.ended ? STILL : stillness_of(self, thread);
-		if (stillness != STILL)
-			return stillness;
-	}
-	return STILL;
+	FOR_EACH_THREAD (thread)
+		if (!thread->info.ended && !is_asleep(self, thread))
+			return false;
+	return true;
+}
+
+static bool none_can_go_on(struct thread *self)
+{
+	const struct wait_graph *graph = wait_graph_read(self, SCOPE_PROCESS);
+	return graph && graph->model.nodes[NODE_ANY_THREAD].role != HANG_FREE;
 }
 
 bool standstill_check(struct thread *self)
@@ -224,7 +168,7 @@ bool standstill_check(struct thread *self)
 	struct wait *wait = &self->wait;
 	int64_t limit = settings.options.loop_ms * MILLISECOND;
 	bool reported = false;
-	uint64_t signature = limit && all_are_parked() && all_threads_are_known(self)
+	uint64_t signature = limit && waits_all_parked() && all_threads_are_known(self)
 				     ? read_signature(&reported)
 				     : 0;
 	if (!signature || reported || signature == judged_signature) {
@@ -235,15 +179,18 @@ bool standstill_check(struct thread *self)
 		wait->standstill =
 			(struct suspicion){signature, clock_now(CLOCK_MONOTONIC), wait->waited};
 	int64_t lasted = wait->waited - wait->standstill.waited;
+	if (settings.runner_socket[0])
+		limit += RUNNER_HEAD_START;
 	/* A process that is all but always asleep must not hide a lock loop for long. */
 	if (lasted < limit)
 		return wait->waited < 2 * limit + SECOND;
-	enum stillness stillness = stillness_of_all(self);
-	if (stillness == NOT_YET && lasted < 2 * limit + 4 * SECOND)
+	bool stuck = none_can_go_on(self), asleep = stuck && all_are_asleep(self);
+	if (stuck && !asleep && lasted < 2 * limit + 4 * SECOND)
 		return true;
+
 	judged_signature = signature;
 	wait->standstill.signature = 0;
-	if (stillness != STILL || read_signature(&reported) != signature)
+	if (!asleep || read_signature(&reported) != signature)
 		return false;
 	report();
 	return true;

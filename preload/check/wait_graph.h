@@ -1,35 +1,39 @@
-/* The part of the wait-for graph that one thread can reach, found breadth first. It is built anew
- * for each search, by a caller that links each vertex in turn to those it waits for. A thread
- * needs all of those to go on, so any cycle is a deadlock. */
+/* Describes the threads' published waits in the terms of common/hang.h, and has that judge them.
+ * Callers hold the state lock. Other threads run on while they are read, so a verdict counts only
+ * once a second reading finds its threads in the very same waits. */
 #pragma once
 
-#include "preload/base/arena.h"
-#include "preload/base/map.h"
+#include "common/hang.h"
+#include "preload/check/abandoned.h"
+#include "preload/check/blockers.h"
+
+enum wait_scope {
+	SCOPE_REACHABLE,     /* the threads that the caller waits for, and those they wait for */
+	SCOPE_THROUGH_TIMED, /* the same, as if no wait had a time limit */
+	SCOPE_PROCESS,       /* every thread; all are parked */
+};
+
+/* The first nodes. NODE_LOST_HOLDER stands for a holder of the caller's lock that is gone. */
+enum { NODE_CALLER, NODE_LOST_HOLDER, NODE_ANY_THREAD };
+
+struct party {
+	struct thread *thread; /* NULL for a node that is no thread */
+	struct wait wait;
+};
 
 struct wait_graph {
-	struct vector parents; /* by vertex number; vertex 0 is the start */
-	struct map numbers;
+	struct hang_graph model;
+	struct party *parties;    /* for each node */
+	struct blocker *blockers; /* for each edge */
+	uint32_t *cycle;          /* from the caller on, if its role is HANG_CYCLE */
+	uint32_t cycle_length;
+	struct lost_holder lost; /* if the caller has an edge to NODE_LOST_HOLDER */
+	bool holder_is_lost;
+	bool reaches_reported; /* another thread's wait has been reported already */
 };
 
-enum wait_link {
-	LINK_NEW,    /* the vertex has the next number */
-	LINK_KNOWN,  /* or there is no memory for it */
-	LINK_CLOSES, /* it is the start: the path to `from` is a shortest cycle */
-};
+/* The result holds until the next call. NULL if there is no memory. */
+const struct wait_graph *wait_graph_read(struct thread *self, enum wait_scope scope);
 
-bool wait_graph_begin(struct wait_graph *graph, uint64_t start);
-enum wait_link wait_graph_link(struct wait_graph *graph, uint32_t from, uint64_t to);
-
-static inline uint32_t wait_graph_size(const struct wait_graph *graph)
-{
-	return (uint32_t)graph->parents.count;
-}
-
-/* Turns the path to `last` around, so that wait_graph_next leads from vertex 0 along it and back to
- * vertex 0. Returns its length. */
-uint32_t wait_graph_trace(struct wait_graph *graph, uint32_t last);
-
-static inline uint32_t wait_graph_next(const struct wait_graph *graph, uint32_t vertex)
-{
-	return ((const uint32_t *)graph->parents.items)[vertex];
-}
+/* How the thread after this place in the cycle blocks the one at it. */
+const struct blocker *wait_graph_blocker(const struct wait_graph *graph, uint32_t place);

@@ -40,8 +40,9 @@ static NOINLINE struct thread *first_entry(void)
 
 struct thread *checker_enter(void)
 {
-	if (UNLIKELY(checker.bits & CHECKER_INSIDE) &&
-	    !signals_recover_from_fault((uintptr_t)__builtin_frame_address(0)))
+	if (UNLIKELY(checker.bits & (CHECKER_INSIDE | CHECKER_PASSING)) &&
+	    (checker.bits & CHECKER_PASSING ||
+	     !signals_recover_from_fault((uintptr_t)__builtin_frame_address(0))))
 		return NULL;
 	checker.bits |= CHECKER_INSIDE;
 	atomic_signal_fence(memory_order_seq_cst);

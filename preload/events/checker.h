@@ -41,6 +41,22 @@ INLINE void checker_leave(void)
 		checker_do_duties(0);
 }
 
+/* Outside the checker, after publishing a wait: until that wait is ended, checker_enter returns
+ * NULL, so the locks that another library builds its own from are not watched. */
+INLINE void checker_pass_calls(void)
+{
+	checker.bits |= CHECKER_PASSING;
+}
+
+/* Undoes that. Returns the bit as it was, for a signal handler to put back. */
+INLINE uint32_t checker_stop_passing(void)
+{
+	uint32_t was = checker.bits & CHECKER_PASSING;
+	if (UNLIKELY(was))
+		checker.bits &= ~was;
+	return was;
+}
+
 /* Names the one function that starts the library. A wrapper may be called before any constructor
  * has run, so the linker hands it down. It runs inside the checker, and sets settings.checking. */
 #define START_ROUTINE(function)                                                                    \

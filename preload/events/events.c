@@ -1,7 +1,9 @@
 #include "preload/events/events.h"
 
 #include "preload/base/settings.h"
+#include "preload/base/state_lock.h"
 #include "preload/check/classes.h"
+#include "preload/check/deadlock.h"
 #include "preload/check/misuse.h"
 #include "preload/check/order.h"
 #include "preload/check/profile.h"
@@ -22,9 +24,9 @@ static int64_t on_tick(struct core_watch *watch)
 {
 	struct attempt *attempt = (struct attempt *)watch;
 	if (attempt->blocked)
-		return wait_tick();
+		return watch_tick((struct futex_wait){watch->word, watch->value});
 	if (checker_enter())
-		attempt_block(attempt);
+		attempt_publish(attempt, BY_SLICES);
 	return FIRST_SLICE;
 }
 
@@ -34,7 +36,7 @@ bool attempt_begin(struct attempt *attempt, struct lock lock, uint32_t mode, str
 	if (!self)
 		return false;
 	outbox_saw_lock();
-	*attempt = (struct attempt){.watch = {on_tick},
+	*attempt = (struct attempt){.watch = {.tick = on_tick},
 				    .self = self,
 				    .claim = {lock, stack_capture(&self->stacks, caller), mode},
 				    .inside = true};
@@ -47,19 +49,37 @@ bool attempt_begin(struct attempt *attempt, struct lock lock, uint32_t mode, str
 	return true;
 }
 
-struct core_watch *attempt_watch(struct attempt *attempt)
-{
-	attempt->inside = false;
-	checker_leave();
-	return &attempt->watch;
-}
-
 static bool has_hint(const struct lock *lock)
 {
 	return lock_type_of(lock->type)->has_hint;
 }
 
-void attempt_block(struct attempt *attempt)
+static void prepare_wait(struct attempt *attempt, enum watching watching)
+{
+	struct thread *self = attempt->self;
+	const struct claim *claim = &attempt->claim;
+	if (watching == BY_ALARM_ANNOTATED) {
+		self->inner = INNER_NONE;
+	} else if (wait_is_on(self->wait.sequence) && self->wait.opaque && !self->inner) {
+		wait_suspend(self, &self->other_wait);
+		self->inner = INNER_LOCK;
+	}
+	checker_defer_cancellation();
+	struct wait *wait = wait_prepare(self, WAIT_LOCK, claim);
+	wait->watched = true;
+	wait->opaque = watching != BY_SLICES;
+	wait->cancellable = checker.duties & DUTY_CANCEL_TYPE || watching == BY_ALARM_ANNOTATED;
+	wait->endless = !(claim->mode & CLAIM_TIMED) && !(claim->lock.traits & TRAIT_SHARED) &&
+			watching != BY_ALARM_ANNOTATED;
+	wait->state = lock_state(&claim->lock);
+	wait->witness = attempt->witness;
+	if (attempt->deadline.time) {
+		wait->clock = attempt->deadline.clock;
+		wait->deadline = nanoseconds_of(attempt->deadline.time);
+	}
+}
+
+void attempt_publish(struct attempt *attempt, enum watching watching)
 {
 	struct thread *self = attempt->self;
 	struct claim *claim = &attempt->claim;
@@ -69,18 +89,19 @@ void attempt_block(struct attempt *attempt)
 	else
 		mark_make(&claim->lock, &self->random);
 
-	struct wait *wait = wait_prepare(self, WAIT_LOCK, claim);
-	wait->sliced = true;
-	wait->endless = !(claim->mode & CLAIM_TIMED) && !(claim->lock.traits & TRAIT_SHARED);
-	wait->state = lock_state(&claim->lock);
+	prepare_wait(attempt, watching);
 	bool relocks = recursion_check_blocked(self);
 	wait_publish(self);
 	if (!relocks) {
 		if (self->held.no_sleep_count &&
 		    !(claim->lock.traits & (TRAIT_SPINS | TRAIT_QUEUES)))
 			sleep_check(self, claim, SLEEP_BLOCKS);
-		if (claim->lock.traits & TRAIT_KERNEL_WAITS)
-			wait_check_now(self);
+		/* The state lock orders this wait against that of another thread which checks too.
+		 */
+		if (claim->lock.traits & TRAIT_KERNEL_WAITS && state_lock()) {
+			deadlock_check(self);
+			state_unlock();
+		}
 		attempt->order_checked = claim->lock.key != 0;
 		if (attempt->order_checked) {
 			classes_note_use(claim);
@@ -93,20 +114,35 @@ void attempt_block(struct attempt *attempt)
 	attempt->blocked = true;
 	attempt->inside = false;
 	checker_leave();
+	if (watching != BY_SLICES)
+		watch_arm(self);
+}
+
+bool event_wait_ends(struct thread *self)
+{
+	bool resumes = self->inner == INNER_LOCK;
+	self->inner = INNER_NONE;
+	if (resumes)
+		wait_resume(self, &self->other_wait);
+	else
+		wait_end(self);
+	return resumes;
 }
 
 void attempt_end(struct attempt *attempt, bool acquired)
 {
 	struct thread *self = attempt->self;
+	checker_stop_passing();
 	if (!attempt->inside && !checker_enter())
 		return;
-	if (attempt->blocked)
-		wait_end(self);
+	bool resumes = attempt->blocked && event_wait_ends(self);
 	if (acquired)
 		event_acquired(self, &attempt->claim, attempt->order_checked);
 	if (attempt->blocked && settings.options.profile)
 		profile_waited(self, &attempt->claim, acquired);
 	checker_leave();
+	if (resumes)
+		watch_arm(self);
 }
 
 /* True if the claim only adds to a read hold that the thread has. */

@@ -4,9 +4,7 @@
 #include "preload/base/state_lock.h"
 #include "preload/check/fork.h"
 #include "preload/check/profile.h"
-#include "preload/check/standstill.h"
 #include "preload/events/handlers.h"
-#include "preload/intercept/sentinel.h"
 #include "preload/record/outbox.h"
 #include "preload/record/repeats.h"
 
@@ -74,9 +72,7 @@ void fork_done_in_child(void)
 	fork_check_child(self, last_fork);
 	threads_forked(self, last_fork);
 	profile_forked(self);
-	standstill_forked();
-	sentinel_forked();
-	waits_forked();
+	waits_forked(self);
 	signals_forked();
 	/* A server that forks in a handler has children that never return from it. */
 	signals_left_handler(self);

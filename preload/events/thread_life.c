@@ -1,9 +1,11 @@
 #include "preload/events/thread_life.h"
 
+#include "preload/base/real.h"
 #include "preload/base/state_lock.h"
 #include "preload/check/exit.h"
-#include "preload/check/standstill.h"
+#include "preload/events/alarm.h"
 #include "preload/events/checker.h"
+#include "preload/record/outbox.h"
 
 #include <limits.h>
 #include <pthread.h>
@@ -12,6 +14,16 @@
 enum { INLINE_KEYS = 32 };
 
 static pthread_key_t end_key;
+/* Threads that are giving the key a value, plus KEY_GIVEN_UP once it is the program's. */
+static _Atomic uint32_t key_users;
+#define KEY_GIVEN_UP (UINT32_C(1) << 31)
+
+static void set_key(struct thread *self)
+{
+	if (!(key_users++ & KEY_GIVEN_UP))
+		pthread_setspecific(end_key, self);
+	key_users--;
+}
 
 struct thread *thread_life_begin(void)
 {
@@ -19,7 +31,7 @@ struct thread *thread_life_begin(void)
 	if (!self)
 		return NULL;
 	if (end_key < INLINE_KEYS)
-		pthread_setspecific(end_key, self);
+		set_key(self);
 	checker.self = self;
 	bool thorough = settings.options.classes || !settings.direct_mutex;
 	checker.bits = (checker.bits & ~(uint32_t)CHECKER_UNKNOWN) |
@@ -32,13 +44,14 @@ struct thread *thread_life_begin(void)
 static void on_thread_end(void *record)
 {
 	struct thread *self = record;
+	checker_stop_passing();
 	/* Cancelled inside the checker: what its clean-up handlers released went unseen. */
 	if (checker.bits & CHECKER_INSIDE) {
 		held_clear(&self->held);
 		checker_leave();
 	}
 	if (++self->destructor_rounds < PTHREAD_DESTRUCTOR_ITERATIONS) {
-		pthread_setspecific(end_key, self);
+		set_key(self);
 		return;
 	}
 	if (!checker_enter())
@@ -52,14 +65,8 @@ static void on_thread_end(void *record)
 		thread_mark_ended(self);
 		state_unlock();
 	}
-	wait_prepare(self, WAIT_SLEEP, &(struct claim){0});
-	wait_publish(self);
 	checker_leave();
-	standstill_linger(NULL, NULL);
-	if (checker_enter()) {
-		wait_end(self);
-		checker_leave();
-	}
+	watch_arm_for_others();
 }
 
 /* Destructors run in the order of their keys, so this takes the last key that needs no allocation.
@@ -69,7 +76,8 @@ bool thread_life_start(void)
 	pthread_key_t spare[INLINE_KEYS];
 	size_t count = 0;
 	int error;
-	while (!(error = pthread_key_create(&end_key, on_thread_end)) && end_key < INLINE_KEYS - 1)
+	while (!(error = real.pthread_key_create(&end_key, on_thread_end)) &&
+	       end_key < INLINE_KEYS - 1)
 		spare[count++] = end_key;
 	while (count > 0)
 		pthread_key_delete(spare[--count]);
@@ -79,5 +87,23 @@ bool thread_life_start(void)
 void thread_watch_end(void)
 {
 	if (checker.self && end_key >= INLINE_KEYS)
-		pthread_setspecific(end_key, checker.self);
+		set_key(checker.self);
+}
+
+bool thread_life_give_up_key(void)
+{
+	if (!settings.checking || atomic_fetch_or(&key_users, KEY_GIVEN_UP) & KEY_GIVEN_UP)
+		return false;
+	/* The limit is for a child of fork, in which a user may never finish. */
+	for (int naps = 0; key_users != KEY_GIVEN_UP && naps < 1000; naps++)
+		system_sleep(MILLISECOND);
+	pthread_key_delete(end_key);
+	if (checker_enter()) {
+		tracking_has_gaps = true;
+		outbox_notice("thread-keys",
+			      "the program needs every thread-specific key, so the ends of threads "
+			      "are no longer seen: locks that they leave held go unreported");
+		checker_leave();
+	}
+	return true;
 }

@@ -11,3 +11,5 @@ struct thread *thread_life_begin(void);
 /* Outside the checker, where it is safe to allocate: completes thread_life_begin in a process that
  * had used up the first keys before this library started. */
 void thread_watch_end(void);
+/* Outside the checker: the program has run out of keys, and gets ours. False if it has had it. */
+bool thread_life_give_up_key(void);

@@ -1,6 +1,7 @@
 #include "preload/events/trampoline.h"
 
 #include "preload/base/state_lock.h"
+#include "preload/events/alarm.h"
 #include "preload/events/handlers.h"
 #include "preload/state/thread.h"
 
@@ -68,8 +69,7 @@ static void run_as_handler(struct thread *self, const struct delivery *delivery)
 	uint32_t outer_bit = checker.bits & CHECKER_HANDLER;
 	self->handled_signal = delivery->number;
 	self->unblocked = ~(signal_bits)0;
-	self->handlers_run++;
-	self->interruptions += !(delivery->flags & SA_RESTART);
+
 	checker.bits |= CHECKER_HANDLER;
 	handler_caller(delivery);
 	signals_left_handler(self);
@@ -83,22 +83,30 @@ static NOINLINE void run_during_wait(struct thread *self, const struct delivery 
 	struct wait interrupted;
 	checker.bits |= CHECKER_INSIDE;
 	wait_suspend(self, &interrupted);
+	/* The handler's own waits may overwrite an outer wait that was put aside, so that is
+	 * dropped. */
+	__typeof__(self->inner) inner = self->inner == INNER_EVENT ? INNER_EVENT : INNER_NONE;
+	self->inner = INNER_NONE;
 	checker_leave();
 	run_as_handler(self, delivery);
 	checker.bits |= CHECKER_INSIDE;
 	wait_resume(self, &interrupted);
+	self->inner = inner;
 	checker_leave();
+	watch_arm(self);
 }
 
 static void run_handler(const struct delivery *delivery)
 {
 	struct thread *self = checker.self;
+	uint32_t passing = checker_stop_passing();
 	if (!self)
 		handler_caller(delivery);
 	else if (wait_is_on(self->wait.sequence))
 		run_during_wait(self, delivery);
 	else
 		run_as_handler(self, delivery);
+	checker.bits |= passing;
 }
 
 static void run_for_fault_inside(const struct delivery *delivery)

@@ -62,7 +62,7 @@ static void check_assertion(struct thread *self, const volatile void *address, b
 	}
 }
 
-/* The wait that follows is the program's own, and never comes back to watch. */
+/* The wait that follows is the program's own. A cycle that it closes is looked for at once. */
 static void will_acquire(const volatile void *address, unsigned flags, struct caller caller)
 {
 	struct attempt attempt;
@@ -74,7 +74,7 @@ static void will_acquire(const volatile void *address, unsigned flags, struct ca
 	    (flags & LOCKLOOP_REENTRANT && held_find(&attempt.self->held, address)))
 		attempt_end(&attempt, false);
 	else
-		attempt_block(&attempt);
+		attempt_publish(&attempt, BY_ALARM_ANNOTATED);
 }
 
 static void did_acquire(const volatile void *address, unsigned flags, struct caller caller)

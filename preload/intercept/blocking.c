@@ -1,11 +1,12 @@
 #include "preload/intercept/blocking.h"
 
-#include "preload/base/settings.h"
+#include "preload/check/cond_use.h"
+#include "preload/check/order.h"
 #include "preload/check/sleep.h"
-#include "preload/intercept/sentinel.h"
-#include "preload/intercept/unwinding.h"
+#include "preload/state/mark.h"
 
-#include <errno.h>
+#include <signal.h>
+#include <string.h>
 
 struct wait *blocking_begin(enum wait_kind kind, struct lock lock, bool endless,
 			    struct caller caller)
@@ -15,59 +16,156 @@ struct wait *blocking_begin(enum wait_kind kind, struct lock lock, bool endless,
 		return NULL;
 	struct claim claim = {lock, stack_capture(&self->stacks, caller),
 			      endless ? 0 : CLAIM_TIMED};
+	/* A wait for a lock says more than the event or sleep that the lock is built on. */
+	if (UNLIKELY(self->wait.opaque) && wait_is_on(self->wait.sequence) && kind != WAIT_LOCK &&
+	    self->inner != INNER_LOCK) {
+		self->inner = INNER_EVENT;
+		memset(&self->other_wait, 0, sizeof self->other_wait);
+		self->other_wait.kind = (uint8_t)kind;
+		self->other_wait.claim = claim;
+		return &self->other_wait;
+	}
 	struct wait *wait = wait_prepare(self, kind, &claim);
 	wait->endless = endless && !(lock.traits & TRAIT_SHARED);
 	return wait;
 }
 
-bool blocking_publish(void)
+void blocking_release(struct wait *wait, struct lock lock, uint32_t mode, struct caller caller)
+{
+	struct thread *self = checker.self;
+	mark_read(&lock);
+	event_released(self, lock.address, caller);
+	self->to_retake = (struct claim){lock, wait->claim.stack, mode};
+	/* A reader need not wait for every holder, so it is not said to wait for any. */
+	if (!(mode & CLAIM_READ)) {
+		wait->retake = lock;
+		wait->state = lock_state(&lock);
+	}
+	if (lock.key)
+		order_check(self, &self->to_retake);
+}
+
+/* A sleep or a timed semaphore wait would show the alarm to the program as EINTR. */
+static void mute_alarm(const struct wait *inner, int how)
+{
+	if (inner->claim.mode & CLAIM_TIMED && !inner->retake.address)
+		signals_change(how, signal_bit(ALARM_SIGNAL));
+}
+
+void blocking_publish_wait(void)
 {
 	struct thread *self = checker.self;
 	struct wait *wait = &self->wait;
-	if (self->held.no_sleep_count)
-		sleep_check(self, &wait->claim,
-			    wait->kind == WAIT_LOCK ? SLEEP_BLOCKS : SLEEP_WAITS);
+	if (UNLIKELY(self->inner == INNER_EVENT)) {
+		checker_leave();
+		mute_alarm(&self->other_wait, SIG_BLOCK);
+		return;
+	}
+	if (thread_holds_any()) {
+		if (self->held.no_sleep_count)
+			sleep_check(self, &wait->claim,
+				    wait->kind == WAIT_LOCK ? SLEEP_BLOCKS : SLEEP_WAITS);
+		watch_arm_retakers(self);
+	}
 	wait_publish(self);
-	/* A sliced wait parks when its first slice is over. */
-	bool last = wait->endless && !wait->sliced && wait_park(self);
+	/* A watched wait parks when its first slice is over. */
+	if (wait->endless && !wait->watched)
+		wait_park(self);
 	checker_leave();
-	return last;
+	watch_arm(self);
+}
+
+static void retake(struct thread *self)
+{
+	if (self->to_retake.lock.address) {
+		event_acquired(self, &self->to_retake, true);
+		self->to_retake.lock.address = NULL;
+	}
 }
 
 void blocking_end(bool retaken)
 {
+	checker_stop_passing();
 	struct thread *self = checker_enter();
 	if (!self)
 		return;
-	wait_end(self);
-	if (retaken && self->to_retake.lock.address) {
-		event_acquired(self, &self->to_retake, true);
-		self->to_retake.lock.address = NULL;
-	}
+	bool was_inner = self->inner == INNER_EVENT, resumes = false;
+	if (UNLIKELY(was_inner))
+		self->inner = INNER_NONE;
+	else
+		resumes = event_wait_ends(self);
+	if (retaken)
+		retake(self);
 	checker_leave();
+	if (UNLIKELY(was_inner))
+		mute_alarm(&self->other_wait, SIG_UNBLOCK);
+	if (UNLIKELY(resumes))
+		watch_arm(self);
 }
 
 /* glibc has retaken a cond wait's mutex by now, and the program's clean-up handlers come next. */
-static void on_cancellation(void)
+int wait_personality(int version, int actions)
 {
-	sentinel_resign();
-	blocking_end(true);
+	(void)version;
+	if (!(actions & UNWIND_CLEANUP_PHASE))
+		return UNWIND_CONTINUE;
+	checker_stop_passing();
+	struct thread *self = checker_enter();
+	if (self) {
+		if (self->inner == INNER_EVENT)
+			mute_alarm(&self->other_wait, SIG_UNBLOCK);
+		self->inner = INNER_NONE;
+		wait_end(self);
+		retake(self);
+		checker_leave();
+	}
+	return UNWIND_CONTINUE;
 }
 
-DEFINE_PERSONALITY(blocking_personality, on_cancellation)
-
-NOINLINE int blocking_cancellable(blocking_call *call, void *context)
+bool blocking_begin_sleep(struct caller caller)
 {
-	int result;
-	UNDER_PERSONALITY(blocking_personality, result = call(context));
-	return result;
+	bool matters = thread_holds_any() || (checker.self && alarm_is_on(&checker.self->alarm));
+	return matters && blocking_begin(WAIT_SLEEP, (struct lock){0}, false, caller);
 }
 
-bool blocking_sleep(struct caller caller)
+/* A handler's stack may be too small for a walk, and its thread may be one that we do not know. */
+struct wakeup_call blocking_call_at(struct caller caller)
 {
-	checker_ensure_started();
-	if (!thread_holds_any() || !blocking_begin(WAIT_SLEEP, (struct lock){0}, false, caller))
+	struct thread *self = checker.self;
+	if (!self)
+		return (struct wakeup_call){0};
+	struct wakeup_call call = {self->info.tid, self->info.serial, 0};
+	self->made_edge = true;
+	if (!(checker.bits & (CHECKER_INSIDE | CHECKER_HANDLER))) {
+		checker_enter_keeping(checker.bits);
+		call.stack = stack_capture(&self->stacks, caller);
+		checker_leave();
+	}
+	return call;
+}
+
+struct wakeup blocking_wake(const volatile void *event, bool all, struct caller caller)
+{
+	return wakeup_begin(event, all, blocking_call_at(caller));
+}
+
+bool blocking_check_ending(struct lock event, enum lock_ending ending, struct caller caller)
+{
+	wakeups_forget(event.address);
+	struct thread *self = wakeups_of(event.address)->waiters ? checker_enter() : NULL;
+	if (!self)
 		return false;
-	blocking_publish();
-	return true;
+	struct claim call = {event, stack_capture(&self->stacks, caller), 0};
+	bool has_waiter = cond_use_check_ending(self, &call, ending);
+	checker_leave();
+	return has_waiter;
+}
+
+bool blocking_begin_destroy(struct lock event, struct caller caller)
+{
+	bool has_waiter = blocking_check_ending(event, DESTROYS, caller);
+	struct wait *wait = has_waiter ? blocking_begin(WAIT_EVENT, event, true, caller) : NULL;
+	if (wait)
+		wait->destroying = true;
+	return wait != NULL;
 }

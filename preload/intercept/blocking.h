@@ -1,21 +1,49 @@
-/* Calls that block on something without a holder: events, joins and sleeps. */
+/* Calls that block on something without a holder: events, joins and sleeps. A cond wait goes:
+ *
+ *	struct wait *wait = blocking_begin(WAIT_EVENT, cond, !timed, caller);
+ *	blocking_release(wait, mutex, 0, caller);
+ *	blocking_publish();
+ *	... one call of the real function ...
+ *	blocking_end(true);
+ *
+ * and its signal is the real call between blocking_wake and wakeup_done. */
 #pragma once
 
 #include "preload/events/events.h"
-#include "preload/intercept/deadline.h"
 
 /* Enters the checker and prepares a wait for `lock`, which has no type if the wait is for none.
  * NULL if the call is not watched. */
 struct wait *blocking_begin(enum wait_kind kind, struct lock lock, bool endless,
 			    struct caller caller);
-/* Publishes the wait and leaves the checker. True if the thread is the last to park. */
-bool blocking_publish(void);
+/* The wait releases `lock` now, and takes it again at its end, under whatever else is held. */
+void blocking_release(struct wait *wait, struct lock lock, uint32_t mode, struct caller caller);
+
+void blocking_publish_wait(void);
+
+/* Publishes the wait and leaves the checker. The function that makes the blocking call must call
+ * this itself. An alarm's signal may interrupt that call if the wait is endless or releases a lock.
+ */
+INLINE void blocking_publish(void)
+{
+	end_wait_when_unwound();
+	blocking_publish_wait();
+}
+
 /* Ends the wait. With `retaken`, a thread that was in a cond wait holds its mutex again. */
 void blocking_end(bool retaken);
 
-typedef int blocking_call(void *context);
-/* Makes a call that is a cancellation point, and ends the wait if the thread is cancelled in it. */
-int blocking_cancellable(blocking_call *call, void *context);
+/* The thread is about to sleep for time or input. True if blocking_publish and blocking_end must
+ * follow. */
+bool blocking_begin_sleep(struct caller caller);
 
-/* The thread is about to sleep for time or input. True if blocking_end must follow. */
-bool blocking_sleep(struct caller caller);
+/* Outside the checker, also in a signal handler: the thread signals, broadcasts or posts. */
+struct wakeup blocking_wake(const volatile void *event, bool all, struct caller caller);
+/* Outside the checker: the calling thread and its stack, as far as they are safe to find. */
+struct wakeup_call blocking_call_at(struct caller caller);
+
+/* Outside the checker, before a cond or barrier is destroyed or initialised. True, after a report,
+ * if it has a waiter that has not been woken. */
+bool blocking_check_ending(struct lock event, enum lock_ending ending, struct caller caller);
+/* Before a destroy call that waits for the event's waiters to leave. True if blocking_publish and
+ * blocking_end must follow. */
+bool blocking_begin_destroy(struct lock event, struct caller caller);

@@ -73,6 +73,16 @@ static int wait_on(cnd_t *cond, mtx_t *mtx, const struct timespec *until, struct
 	return status_of(cond_wait(call, caller));
 }
 
+EXPORT int cnd_init(cnd_t *cond)
+{
+	return status_of(cond_init((pthread_cond_t *)cond, NULL, CALLER));
+}
+
+EXPORT void cnd_destroy(cnd_t *cond)
+{
+	cond_destroy((pthread_cond_t *)cond, CALLER);
+}
+
 EXPORT int cnd_wait(cnd_t *cond, mtx_t *mtx)
 {
 	return wait_on(cond, mtx, NULL, CALLER);
@@ -85,12 +95,12 @@ EXPORT int cnd_timedwait(cnd_t *cond, mtx_t *mtx, const struct timespec *until)
 
 EXPORT int cnd_signal(cnd_t *cond)
 {
-	return status_of(cond_signal((pthread_cond_t *)cond, false));
+	return status_of(cond_signal((pthread_cond_t *)cond, false, CALLER));
 }
 
 EXPORT int cnd_broadcast(cnd_t *cond)
 {
-	return status_of(cond_signal((pthread_cond_t *)cond, true));
+	return status_of(cond_signal((pthread_cond_t *)cond, true, CALLER));
 }
 
 EXPORT void call_once(once_flag *flag, void (*routine)(void))
@@ -123,4 +133,9 @@ EXPORT int thrd_join(thrd_t thread, int *result)
 	if (result)
 		*result = (int)(intptr_t)value;
 	return status_of(error);
+}
+
+EXPORT int tss_create(tss_t *key, tss_dtor_t destructor)
+{
+	return status_of(pthread_key_create(key, destructor));
 }

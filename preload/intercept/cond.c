@@ -4,23 +4,18 @@
 #include "preload/base/real.h"
 #include "preload/base/settings.h"
 #include "preload/check/cond_use.h"
-#include "preload/check/order.h"
-#include "preload/check/standstill.h"
+#include "preload/check/layout.h"
 #include "preload/intercept/blocking.h"
 #include "preload/intercept/mutex.h"
-#include "preload/intercept/sentinel.h"
-#include "preload/state/mark.h"
 
 #include <errno.h>
 
 static LOCK_TYPE(cond_type, .name = "condition variable", .role = ROLE_EVENT);
 
-static int real_wait(void *context)
+static int real_wait(const struct cond_call *call)
 {
-	const struct cond_call *call = context;
 	const struct timespec *until = call->deadline.time;
-	if (call->as_sentinel)
-		return sentinel_wait(call->cond, call->mutex);
+
 	if (call->old_version)
 		return until ? real.old_cond_timedwait(call->cond, call->mutex, until)
 			     : real.old_cond_wait(call->cond, call->mutex);
@@ -31,68 +26,87 @@ static int real_wait(void *context)
 		     : real.pthread_cond_wait(call->cond, call->mutex);
 }
 
+/* Where a flag's place is not known, these assume what proves least. */
 static bool is_private(const struct cond_call *call)
 {
-	return call->old_version || !cond_is_shared(call->cond);
+	return call->old_version || layout_read_flag(FLAG_COND_SHARED, call->cond) == FLAG_CLEAR;
 }
 
 static void set_deadline(struct wait *wait, const struct cond_call *call)
 {
-	enum { USES_MONOTONIC_CLOCK = 2 };
-	wait->deadline = call->deadline.time ? nanoseconds_of(call->deadline.time) : INT64_MAX;
-	wait->clock = call->deadline.clock;
-	if (!call->names_clock && !call->old_version &&
-	    LOAD(call->cond->__data.__wrefs) & USES_MONOTONIC_CLOCK)
-		wait->clock = CLOCK_MONOTONIC;
+	if (!call->deadline.time)
+		return;
+	enum flag_value monotonic = call->names_clock || call->old_version
+					    ? FLAG_CLEAR
+					    : layout_read_flag(FLAG_COND_MONOTONIC, call->cond);
+	wait->clock = monotonic == FLAG_SET ? CLOCK_MONOTONIC : call->deadline.clock;
+	wait->deadline = monotonic == FLAG_UNKNOWN ? 0 : nanoseconds_of(call->deadline.time);
 }
 
-/* The mutex is released now, and is taken again later under whatever else is held. */
 static void release_for_wait(struct thread *self, struct wait *wait, const struct cond_call *call,
 			     struct caller caller)
 {
 	struct claim retake = {mutex_as_lock(call->mutex, call->mutex_type), wait->claim.stack, 0};
-	mark_read(&retake.lock);
 	if (!cond_use_check_mutex(self, &retake))
 		return;
-	event_released(self, call->mutex, caller);
-	self->to_retake = retake;
-	wait->retake = retake.lock;
-	wait->state = lock_state(&retake.lock);
-	if (is_private(call) && !call->old_version)
+	blocking_release(wait, retake.lock, 0, caller);
+	if (!(wait->claim.lock.traits & TRAIT_SHARED) && !call->old_version && wait == &self->wait)
 		cond_use_check_pairing(self);
-	if (retake.lock.key)
-		order_check(self, &retake);
 }
 
 int cond_wait(struct cond_call call, struct caller caller)
 {
-	struct lock cond = lock_at(call.cond, &cond_type, is_private(&call) ? 0 : TRAIT_SHARED);
 	checker_ensure_started();
+	struct lock cond = lock_at(call.cond, &cond_type, is_private(&call) ? 0 : TRAIT_SHARED);
 	struct wait *wait = deadline_is_bad(call.deadline)
 				    ? NULL
 				    : blocking_begin(WAIT_EVENT, cond, !call.deadline.time, caller);
 	if (!wait)
 		return real_wait(&call);
+
 	struct thread *self = checker.self;
 	set_deadline(wait, &call);
 	release_for_wait(self, wait, &call, caller);
-	bool can_watch = !call.old_version && wait->retake.address &&
-			 mutex_is_ordinary(mutex_kind(call.mutex));
-	call.as_sentinel = blocking_publish() && can_watch && standstill_take_watch();
-	int error = blocking_cancellable(real_wait, &call);
+	blocking_publish();
+	int error = real_wait(&call);
 	if (error == ENOTRECOVERABLE || error == EPERM)
 		self->to_retake.lock.address = NULL;
 	blocking_end(true);
 	return error;
 }
 
-int cond_signal(pthread_cond_t *cond, bool all)
+INLINE int wake(int (*const *signal)(pthread_cond_t *), pthread_cond_t *cond, bool all,
+		struct caller caller)
 {
 	checker_ensure_started();
-	int (*signal)(pthread_cond_t *) =
-		all ? real.pthread_cond_broadcast : real.pthread_cond_signal;
-	cond_use_note_signal(cond);
-	return UNLIKELY(sentinel_cond == cond) ? sentinel_signal(cond, signal) : signal(cond);
+	struct wakeup wakeup = blocking_wake(cond, all, caller);
+	int error = (*signal)(cond);
+	wakeup_done(wakeup);
+	return error;
+}
+
+int cond_signal(pthread_cond_t *cond, bool all, struct caller caller)
+{
+	return wake(all ? &real.pthread_cond_broadcast : &real.pthread_cond_signal, cond, all,
+		    caller);
+}
+
+int cond_init(pthread_cond_t *cond, const pthread_condattr_t *attributes, struct caller caller)
+{
+	checker_ensure_started();
+	blocking_check_ending(lock_at(cond, &cond_type, 0), INITIALISES, caller);
+	return real.pthread_cond_init(cond, attributes);
+}
+
+int cond_destroy(pthread_cond_t *cond, struct caller caller)
+{
+	checker_ensure_started();
+	if (!blocking_begin_destroy(lock_at(cond, &cond_type, 0), caller))
+		return real.pthread_cond_destroy(cond);
+	blocking_publish();
+	int error = real.pthread_cond_destroy(cond);
+	blocking_end(false);
+	return error;
 }
 
 /* On x86-64 there are two versions of these, for two layouts. Each is defined in both, because a
@@ -116,16 +130,33 @@ EXPORT __typeof__(pthread_cond_signal) old_pthread_cond_signal, old_pthread_cond
 VERSIONED(old_pthread_cond_signal, "pthread_cond_signal@GLIBC_2.2.5");
 VERSIONED(old_pthread_cond_broadcast, "pthread_cond_broadcast@GLIBC_2.2.5");
 
-int old_pthread_cond_signal(pthread_cond_t *cond)
+EXPORT __typeof__(pthread_cond_init) CURRENT(pthread_cond_init), old_pthread_cond_init;
+EXPORT __typeof__(pthread_cond_destroy) CURRENT(pthread_cond_destroy), old_pthread_cond_destroy;
+VERSIONED(current_pthread_cond_init, "pthread_cond_init@@GLIBC_2.3.2");
+VERSIONED(current_pthread_cond_destroy, "pthread_cond_destroy@@GLIBC_2.3.2");
+VERSIONED(old_pthread_cond_init, "pthread_cond_init@GLIBC_2.2.5");
+VERSIONED(old_pthread_cond_destroy, "pthread_cond_destroy@GLIBC_2.2.5");
+
+int old_pthread_cond_init(pthread_cond_t *cond, const pthread_condattr_t *attributes)
 {
 	checker_ensure_started();
-	return real.old_cond_signal(cond);
+	return real.old_cond_init(cond, attributes);
+}
+
+int old_pthread_cond_destroy(pthread_cond_t *cond)
+{
+	checker_ensure_started();
+	return real.old_cond_destroy(cond);
+}
+
+int old_pthread_cond_signal(pthread_cond_t *cond)
+{
+	return wake(&real.old_cond_signal, cond, false, CALLER);
 }
 
 int old_pthread_cond_broadcast(pthread_cond_t *cond)
 {
-	checker_ensure_started();
-	return real.old_cond_broadcast(cond);
+	return wake(&real.old_cond_broadcast, cond, true, CALLER);
 }
 
 int old_pthread_cond_wait(pthread_cond_t *cond, pthread_mutex_t *mutex)
@@ -168,10 +199,20 @@ EXPORT int pthread_cond_clockwait(pthread_cond_t *cond, pthread_mutex_t *mutex, 
 
 EXPORT int CURRENT(pthread_cond_signal)(pthread_cond_t *cond)
 {
-	return cond_signal(cond, false);
+	return cond_signal(cond, false, CALLER);
 }
 
 EXPORT int CURRENT(pthread_cond_broadcast)(pthread_cond_t *cond)
 {
-	return cond_signal(cond, true);
+	return cond_signal(cond, true, CALLER);
+}
+
+EXPORT int CURRENT(pthread_cond_init)(pthread_cond_t *cond, const pthread_condattr_t *attributes)
+{
+	return cond_init(cond, attributes, CALLER);
+}
+
+EXPORT int CURRENT(pthread_cond_destroy)(pthread_cond_t *cond)
+{
+	return cond_destroy(cond, CALLER);
 }

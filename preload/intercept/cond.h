@@ -1,7 +1,7 @@
 /* The condition variable calls, for the wrappers that are built on them. */
 #pragma once
 
-#include "preload/intercept/deadline.h"
+#include "preload/base/deadline.h"
 #include "preload/stack/unwind.h"
 
 #include <pthread.h>
@@ -13,8 +13,9 @@ struct cond_call {
 	struct deadline deadline;
 	bool names_clock; /* else the clock is the one that the cond was made with */
 	bool old_version;
-	bool as_sentinel; /* private to cond.c */
 };
 
 int cond_wait(struct cond_call call, struct caller caller);
-int cond_signal(pthread_cond_t *cond, bool all);
+int cond_signal(pthread_cond_t *cond, bool all, struct caller caller);
+int cond_init(pthread_cond_t *cond, const pthread_condattr_t *attributes, struct caller caller);
+int cond_destroy(pthread_cond_t *cond, struct caller caller);

@@ -46,9 +46,18 @@ static int real_lock(pthread_mutex_t *mutex, struct deadline deadline)
 	return real.pthread_mutex_clocklock(mutex, deadline.clock, deadline.time);
 }
 
-static int lock_until(void *mutex, clockid_t clock, const struct timespec *until)
+/* Sleeps on the mutex's futex as glibc would. Given a time before 1970, glibc takes the mutex if it
+ * is free, and else marks it as awaited and returns without a system call. */
+static int wait_in_slices(pthread_mutex_t *mutex)
 {
-	return real.pthread_mutex_clocklock(mutex, clock, until);
+	static const struct timespec never = {.tv_sec = -1};
+	struct futex_wait futex = {(const volatile uint32_t *)&mutex->__data.__lock, MUTEX_AWAITED};
+	bool shared = mutex_kind(mutex) & MUTEX_SHARED;
+	int error;
+	do
+		error = real.pthread_mutex_timedlock(mutex, &never);
+	while (error == ETIMEDOUT && watch_futex(futex, shared));
+	return error;
 }
 
 /* Ends the attempt, and returns true, if the call is to go to glibc with nothing tracked. */
@@ -88,15 +97,18 @@ int mutex_lock(pthread_mutex_t *mutex, uint16_t type, struct deadline deadline,
 		return real_lock(mutex, deadline);
 	int error = lock_if_free(mutex, deadline);
 	if (error == EBUSY || error == EDEADLK) {
-		attempt_block(&attempt);
-		/* Kernels before 5.14 time priority inheritance by the real-time clock only. */
-		if (!deadline.time && mutex_kind(mutex) & MUTEX_INHERITS)
-			deadline.clock = CLOCK_REALTIME;
-		/* glibc leaves a thread at the ceiling of a priority-protect mutex that times out.
-		 */
-		error = deadline_is_bad(deadline) || mutex_kind(mutex) & MUTEX_PROTECTS
-				? real_lock(mutex, deadline)
-				: deadline_wait(lock_until, mutex, deadline, FIRST_SLICE);
+		int kind = mutex_kind(mutex);
+		attempt.deadline = deadline;
+		attempt.witness = (struct witness){(const volatile uint32_t *)&mutex->__data.__kind,
+						   (uint32_t)kind};
+		if (kind & (MUTEX_ROBUST | MUTEX_INHERITS | MUTEX_PROTECTS) ||
+		    deadline_is_bad(deadline)) {
+			attempt_block_in_call(&attempt);
+			error = real_lock(mutex, deadline);
+		} else {
+			attempt_block(&attempt);
+			error = wait_in_slices(mutex);
+		}
 	}
 	attempt_end(&attempt, is_acquired(error));
 	return error;

@@ -2,8 +2,8 @@
 #pragma once
 
 #include "common/glibc.h"
+#include "preload/base/deadline.h"
 #include "preload/events/events.h"
-#include "preload/intercept/deadline.h"
 
 enum { LOCK_MUTEX = 1 }; /* the fixed id of the type */
 

@@ -2,14 +2,11 @@
 
 #include "preload/base/real.h"
 #include "preload/base/settings.h"
-#include "preload/base/state_lock.h"
 #include "preload/check/recursion.h"
+#include "preload/events/unwinding.h"
 #include "preload/intercept/blocking.h"
 #include "preload/intercept/mutex.h"
-#include "preload/intercept/unwinding.h"
 #include "preload/state/mark.h"
-
-#include <errno.h>
 
 static LOCK_TYPE(once_type, .name = "once", .state = lock_state_of_word, .role = ROLE_INITIALIZER,
 		 .restarts_after_fork = true);
@@ -23,17 +20,24 @@ struct once_call {
 /* glibc passes the routine no argument. */
 static THREAD_LOCAL struct once_call current_call;
 
-bool initializer_wait_begin(const volatile void *address, uint16_t type, struct caller caller)
+static bool prepare_wait(const volatile void *address, uint16_t type, struct caller caller)
 {
 	struct lock lock = {.address = address, .type = type, .traits = TRAIT_UNMARKED};
 	mark_read(&lock);
 	struct wait *wait = blocking_begin(WAIT_LOCK, lock, true, caller);
 	if (!wait)
 		return false;
-	wait->sliced = true;
+	wait->watched = true;
 	wait->state = lock_state(&lock);
 	if (checker.self->initializer_count && wait->state.word)
 		recursion_check_blocked(checker.self);
+	return true;
+}
+
+bool initializer_wait_begin(const volatile void *address, uint16_t type, struct caller caller)
+{
+	if (!prepare_wait(address, type, caller))
+		return false;
 	wait_publish(checker.self);
 	checker_leave();
 	return true;
@@ -90,39 +94,18 @@ static void run_routine(void)
 	initializer_end(call.once);
 }
 
-/* Nobody is, in the child of a fork that interrupted it; glibc then starts it again. */
-static bool is_being_run(pthread_once_t *once)
-{
-	bool found = false;
-	struct claim claim;
-	if (!checker_enter())
-		return false;
-	if (state_lock()) {
-		found = thread_holding(once, &claim) != NULL;
-		state_unlock();
-	}
-	checker_leave();
-	return found;
-}
-
-/* glibc has no timed once, but wakes everyone who sleeps on its word. */
-static void await_other_thread(pthread_once_t *once)
-{
-	int64_t slice = FIRST_SLICE;
-	for (int word; (word = LOAD(*once)) & ONCE_RUNNING;) {
-		if (futex_sleep(once, (uint32_t)word, slice) != -ETIMEDOUT)
-			continue;
-		if (!is_being_run(once))
-			return;
-		slice = wait_tick();
-	}
-}
-
 int once_run(pthread_once_t *once, void (*routine)(void), struct caller caller)
 {
-	if (!initializer_wait_begin(once, lock_type_id(&once_type), caller))
+	if (!prepare_wait(once, lock_type_id(&once_type), caller))
 		return real.pthread_once(once, routine);
-	await_other_thread(once);
+	/* Most calls that come here run the routine themselves, and need no alarm. */
+	struct thread *self = checker.self;
+	self->wait.opaque = self->wait.watched = self->wait.state.word & ONCE_RUNNING;
+	end_wait_when_unwound();
+	wait_publish(self);
+	checker_leave();
+	watch_arm(self);
+
 	/* A signal handler may run another once before glibc calls back. */
 	struct once_call outer = current_call;
 	current_call = (struct once_call){once, routine, checker.self->wait.claim.stack};

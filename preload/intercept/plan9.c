@@ -33,14 +33,15 @@ static struct lock_state state_of_rwlock(const volatile void *address)
 static LOCK_TYPE(
 	spin_type, .name = "Lock", .state = state_of_spin,
 	.traits = TRAIT_SPINS | TRAIT_MAYBE_SHARED, .mark_offset = offsetof(Lock, mark),
+	.forbids_fork = true,
 	.signal_advice =
 		"Take this Lock with ilock and release it with iunlock, which keep signals out.");
 static LOCK_TYPE(qlock_type, .name = "QLock", .state = state_of_qlock,
 		 .traits = TRAIT_QUEUES | TRAIT_OWNERLESS | TRAIT_MAYBE_SHARED,
-		 .mark_offset = offsetof(QLock, mark));
+		 .mark_offset = offsetof(QLock, mark), .forbids_fork = true);
 static LOCK_TYPE(rwlock_type, .name = "RWLock", .state = state_of_rwlock,
 		 .traits = TRAIT_QUEUES | TRAIT_WRITERS_FIRST | TRAIT_LAX | TRAIT_MAYBE_SHARED,
-		 .mark_offset = offsetof(RWLock, mark));
+		 .mark_offset = offsetof(RWLock, mark), .forbids_fork = true);
 static LOCK_TYPE(rendez_type, .name = "Rendez", .role = ROLE_EVENT, .traits = TRAIT_MAYBE_SHARED);
 static LOCK_TYPE(semaphore_type, .name = "semaphore", .role = ROLE_EVENT,
 		 .traits = TRAIT_MAYBE_SHARED, .handler_may_end = true);
@@ -229,7 +230,8 @@ struct event_watch {
 static int64_t on_event_tick(struct core_watch *watch)
 {
 	struct event_watch *event = (struct event_watch *)watch;
-	int64_t slice = event->began ? wait_tick() : FIRST_SLICE;
+	int64_t slice = event->began ? watch_tick((struct futex_wait){watch->word, watch->value})
+				     : FIRST_SLICE;
 	event->began = true;
 	return slice;
 }
@@ -269,18 +271,19 @@ static bool begin_sleep(Rendez *r, struct caller caller)
 	struct wait *wait = blocking_begin(WAIT_EVENT, lock_at(r, &rendez_type, 0), true, caller);
 	if (!wait)
 		return false;
-	wait->sliced = true;
+	wait->watched = true;
 	wait->retake = of_qlock(r->l);
 	mark_make(&wait->retake, &self->random);
 	order_check(self, &(struct claim){wait->retake, wait->claim.stack, 0});
-	blocking_publish();
 	return true;
 }
 
 void rsleep(Rendez *r)
 {
-	struct event_watch event = {{on_event_tick}, false};
+	struct event_watch event = {.watch.tick = on_event_tick};
 	bool watched = begin_sleep(r, CALLER);
+	if (watched)
+		blocking_publish();
 	QLock *q = r->l;
 	uint32_t ticket = core_rendez_enter(r);
 	core_qlock_release(q);
@@ -301,7 +304,10 @@ static int wake(Rendez *r, int most, struct caller caller)
 		check_guard(self, r, "{thread} wakes sleepers without holding {lock}", caller);
 		checker_leave();
 	}
-	return core_rendez_wake(r, most);
+	struct wakeup wakeup = blocking_wake(r, most > 1, caller);
+	int woken = core_rendez_wake(r, most);
+	wakeup_done(wakeup);
+	return woken;
 }
 
 int rwakeup(Rendez *r)
@@ -319,14 +325,14 @@ static int take_semaphore(long *addr, unsigned long ms, struct caller caller)
 	int result = core_sem_try(addr);
 	if (result || !ms)
 		return result;
-	struct event_watch event = {{on_event_tick}, false};
+	struct event_watch event = {.watch.tick = on_event_tick};
 	struct lock semaphore = lock_at(addr, &semaphore_type, 0);
 	struct wait *wait = blocking_begin(
 		WAIT_EVENT, semaphore, ms == CORE_SEM_FOREVER && !LOAD(signals_handled), caller);
 	if (!wait)
 		return core_sem_wait(addr, ms, NULL);
 	/* A signal that came during a tick would not interrupt the wait. */
-	bool watches = wait->sliced = wait->endless;
+	bool watches = wait->watched = wait->endless;
 	blocking_publish();
 	result = core_sem_wait(addr, ms, watches ? &event.watch : NULL);
 	blocking_end(false);
@@ -345,5 +351,8 @@ int tsemacquire(long *addr, unsigned long ms)
 
 long semrelease(long *addr, long count)
 {
-	return core_sem_release(addr, count);
+	struct wakeup wakeup = blocking_wake(addr, count > 1, CALLER);
+	long value = core_sem_release(addr, count);
+	wakeup_done(wakeup);
+	return value;
 }

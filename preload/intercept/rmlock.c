@@ -16,7 +16,7 @@ static struct lock_state state_of(const volatile void *address)
 }
 
 static LOCK_TYPE(rmlock_type, .name = "rmlock", .state = state_of,
-		 .mark_offset = offsetof(struct rmlock, mark));
+		 .mark_offset = offsetof(struct rmlock, mark), .forbids_fork = true);
 
 static struct lock as_lock(const struct rmlock *rm, uint32_t mode)
 {

@@ -1,16 +1,12 @@
 /* pthread rwlocks. */
 #include "preload/base/real.h"
 #include "preload/base/settings.h"
-#include "preload/base/state_lock.h"
 #include "preload/check/misuse.h"
 #include "preload/events/fast.h"
 #include "preload/intercept/mutex.h"
 #include "preload/state/mark.h"
 
 #include <errno.h>
-
-/* Writers that wait in slices for a lock that prefers them. */
-static _Atomic uint32_t sliced_writers;
 
 static struct lock_state state_of(const volatile void *address)
 {
@@ -58,65 +54,6 @@ static int real_lock(pthread_rwlock_t *rwlock, uint32_t mode, struct deadline de
 		       : real.pthread_rwlock_clockwrlock(rwlock, deadline.clock, deadline.time);
 }
 
-/* Inside the checker. */
-static bool has_waiting_writer(pthread_rwlock_t *rwlock)
-{
-	bool found = false;
-	if (!sliced_writers || !rwlock_prefers_writers(rwlock) || !state_lock())
-		return false;
-	FOR_EACH_THREAD (thread)
-		found |= LOAD(thread->awaited_rwlock) == rwlock;
-	state_unlock();
-	return found;
-}
-
-/* Between two slices a writer is out of the queue, and readers that it kept out get in. They give
- * the lock back, or a program that hangs would go on, and a writer could starve. */
-static int read_until(void *rwlock, clockid_t clock, const struct timespec *until)
-{
-	for (;;) {
-		int error = real.pthread_rwlock_clockrdlock(rwlock, clock, until);
-		if (error || !sliced_writers || !checker_enter())
-			return error;
-		bool yields = has_waiting_writer(rwlock);
-		checker_leave();
-		if (!yields)
-			return 0;
-		real.pthread_rwlock_unlock(rwlock);
-		if (clock_now(clock) >= nanoseconds_of(until))
-			return ETIMEDOUT;
-		system_sleep(MILLISECOND / 10);
-	}
-}
-
-static int write_until(void *rwlock, clockid_t clock, const struct timespec *until)
-{
-	return real.pthread_rwlock_clockwrlock(rwlock, clock, until);
-}
-
-static int wait_to_write(struct attempt *attempt, pthread_rwlock_t *rwlock,
-			 struct deadline deadline)
-{
-	if (!rwlock_prefers_writers(rwlock)) {
-		attempt_block(attempt);
-		return deadline_wait(write_until, rwlock, deadline, FIRST_SLICE);
-	}
-	/* Readers in other processes would not give the lock back. */
-	if (rwlock->__data.__shared) {
-		attempt->claim.lock.traits |= TRAIT_KERNEL_WAITS;
-		attempt_block(attempt);
-		return real_lock(rwlock, 0, deadline);
-	}
-	attempt_block(attempt);
-	struct thread *self = attempt->self;
-	STORE(self->awaited_rwlock, rwlock);
-	sliced_writers++;
-	int error = deadline_wait(write_until, rwlock, deadline, FIRST_SLICE);
-	sliced_writers--;
-	STORE(self->awaited_rwlock, NULL);
-	return error;
-}
-
 static bool is_destroyed(pthread_rwlock_t *rwlock)
 {
 	return (uint32_t)LOAD(*rwlock_mark(rwlock)) == MARK_DESTROYED;
@@ -137,17 +74,13 @@ static NOINLINE int lock_slowly(pthread_rwlock_t *rwlock, uint32_t mode, struct 
 					    __ATOMIC_RELAXED, __ATOMIC_RELAXED);
 	}
 	int error = deadline_is_bad(deadline) ? EINVAL : real_try(rwlock, mode);
-	if (!error && mode & CLAIM_READ && has_waiting_writer(rwlock)) {
-		real.pthread_rwlock_unlock(rwlock);
-		error = EBUSY;
-	}
 	if (error == EBUSY && !(mode & CLAIM_TRY)) {
-		if (mode & CLAIM_READ) {
-			attempt_block(&attempt);
-			error = deadline_wait(read_until, rwlock, deadline, FIRST_SLICE);
-		} else {
-			error = wait_to_write(&attempt, rwlock, deadline);
-		}
+		attempt.deadline = deadline;
+		attempt.witness =
+			(struct witness){(const volatile uint32_t *)&rwlock->__data.__shared,
+					 (uint32_t)rwlock->__data.__shared};
+		attempt_block_in_call(&attempt);
+		error = real_lock(rwlock, mode, deadline);
 	}
 	attempt_end(&attempt, !error);
 	return error;
@@ -186,7 +119,7 @@ static NOINLINE int lock_untimed(pthread_rwlock_t *rwlock, uint32_t mode, uintpt
 static NOINLINE int try_through_glibc(pthread_rwlock_t *rwlock, uint32_t mode, uintptr_t pc,
 				      uintptr_t sp, uintptr_t fp, stack_id stack)
 {
-	if (!(sliced_writers && rwlock_prefers_writers(rwlock)) && real_try(rwlock, mode) == 0)
+	if (real_try(rwlock, mode) == 0)
 		return note_taken(checker.self, rwlock, stack, mode);
 	checker.bits = 0;
 	return lock_untimed(rwlock, mode, pc, sp, fp);
@@ -197,8 +130,7 @@ INLINE int lock_quickly(pthread_rwlock_t *rwlock, uint32_t mode, struct caller c
 	if (LIKELY(LOAD(*rwlock_mark(rwlock)) & 1 && !checker.bits)) {
 		struct thread *self = checker_enter_fast();
 		const struct remembered_stack *known = stack_recall(&self->stacks, caller);
-		if (LIKELY(known && mode & CLAIM_READ && !sliced_writers &&
-			   rwlock_count_reader(rwlock, 1)))
+		if (LIKELY(known && mode & CLAIM_READ && rwlock_count_reader(rwlock, 1)))
 			return note_taken(self, rwlock, known->stack, mode);
 		if (known)
 			return try_through_glibc(rwlock, mode, caller.pc, caller.sp, caller.fp,

@@ -1,5 +1,5 @@
 /* Sleeps and polls. They matter only under a lock: a spin lock forbids them, and a lock-loop report
- * shows them. A cancelled sleep leaves its wait on, which the next one or the thread's end ends. */
+ * shows them.  */
 /* Fortified headers define some of these names themselves. */
 #undef _FORTIFY_SOURCE
 
@@ -11,8 +11,9 @@
 	EXPORT type name parameters                              \
 	{                                                        \
 		checker_ensure_started();                        \
-		if (!(sleeps) || !blocking_sleep(CALLER))        \
+		if (!(sleeps) || !blocking_begin_sleep(CALLER))  \
 			return real.name arguments;              \
+		blocking_publish();                              \
 		type result = real.name arguments;               \
 		blocking_end(false);                             \
 		return result;                                   \

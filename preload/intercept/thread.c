@@ -1,4 +1,4 @@
-/* Creating and joining threads. */
+/* Creating, joining and cancelling threads, and their keys. */
 #include "preload/intercept/thread.h"
 
 #include "preload/base/real.h"
@@ -6,6 +6,7 @@
 #include "preload/base/state_lock.h"
 #include "preload/events/thread_life.h"
 #include "preload/intercept/blocking.h"
+#include "preload/intercept/mutex.h"
 
 #include <errno.h>
 
@@ -72,27 +73,25 @@ EXPORT int pthread_create(pthread_t *thread, const pthread_attr_t *attributes,
 	return error;
 }
 
-struct join_call {
-	pthread_t thread;
-	void **result;
-};
-
-static int join_until(void *context, clockid_t clock, const struct timespec *until)
-{
-	const struct join_call *call = context;
-	return real.pthread_clockjoin_np(call->thread, call->result, clock, until);
-}
-
-static int join_in_slices(void *context)
-{
-	return deadline_wait(join_until, context, NO_DEADLINE, FIRST_SLICE);
-}
-
 /* The kernel's id of a thread's CPU clock holds its tid; 0 if the thread has ended. */
 static int32_t tid_of(pthread_t thread)
 {
 	clockid_t clock;
 	return thread && pthread_getcpuclockid(thread, &clock) == 0 ? ~clock >> 3 : 0;
+}
+
+/* The thread's descriptor may lie on a stack that the program has unmapped meanwhile. Unwatched,
+ * its joiner would then sleep for ever. */
+static int join_in_slices(pthread_t thread, void **result)
+{
+	for (int64_t slice = FIRST_SLICE;;) {
+		struct timespec until = timespec_of(clock_now(CLOCK_MONOTONIC) + slice);
+		int error = real.pthread_clockjoin_np(thread, result, CLOCK_MONOTONIC, &until);
+		if (error != ETIMEDOUT)
+			return error;
+		for (slice = wait_tick(); !memory_is_readable(thread); slice = wait_tick())
+			real.nanosleep(&(struct timespec){slice / SECOND, slice % SECOND}, NULL);
+	}
 }
 
 int thread_join(pthread_t thread, void **result, struct caller caller)
@@ -103,9 +102,9 @@ int thread_join(pthread_t thread, void **result, struct caller caller)
 	if (!wait)
 		return real.pthread_join(thread, result);
 	wait->target = tid;
-	wait->sliced = true;
+	wait->watched = wait->cancellable = true;
 	blocking_publish();
-	int error = blocking_cancellable(join_in_slices, &(struct join_call){thread, result});
+	int error = join_in_slices(thread, result);
 	blocking_end(false);
 	return error;
 }
@@ -114,3 +113,31 @@ EXPORT int pthread_join(pthread_t thread, void **result)
 {
 	return thread_join(thread, result, CALLER);
 }
+
+/* The target may not run for a while, and its wait must not count as a deadlock meanwhile. */
+EXPORT int pthread_cancel(pthread_t thread)
+{
+	if (checker_enter()) {
+		int32_t tid = tid_of(thread);
+		if (state_lock()) {
+			struct thread *target = thread_with_tid(tid);
+			if (target)
+				STORE(target->cancelled, true);
+			state_unlock();
+		}
+		checker_leave();
+	}
+	int error = real.pthread_cancel(thread);
+	watch_after_cancel();
+	return error;
+}
+
+EXPORT int pthread_key_create(pthread_key_t *key, void (*destructor)(void *))
+{
+	checker_ensure_started();
+	int error = real.pthread_key_create(key, destructor);
+	return error == EAGAIN && thread_life_give_up_key()
+		       ? real.pthread_key_create(key, destructor)
+		       : error;
+}
+OLD_NAME(pthread_key_create);

@@ -7,7 +7,7 @@
 #include <link.h>
 
 /* The loader's locks lie within this many bytes of the start of its data. */
-enum { SEARCHED_BYTES = 4096, AWAITED = 2 };
+enum { SEARCHED_BYTES = 4096 };
 
 static LOCK_TYPE(loader_type, .name = "loader lock", .state = lock_state_of_mutex,
 		 .role = ROLE_HIDDEN,
@@ -24,31 +24,33 @@ void loader_start(void)
 static bool is_awaited_lock(pthread_mutex_t *mutex)
 {
 	return LOAD(mutex->__data.__kind) == PTHREAD_MUTEX_RECURSIVE &&
-	       mutex_word(mutex) == AWAITED && LOAD(mutex->__data.__count) > 0 &&
+	       mutex_word(mutex) == MUTEX_AWAITED && LOAD(mutex->__data.__count) > 0 &&
 	       thread_with_tid(mutex_owner(mutex));
 }
 
-static bool any_lock_is_awaited(void)
+/* The loader lock that the thread sleeps on, or NULL. */
+static pthread_mutex_t *lock_slept_on(const struct thread *thread, struct system_call_site *site)
 {
 	for (size_t offset = 0; loader_data && offset + sizeof(pthread_mutex_t) <= SEARCHED_BYTES;
-	     offset += _Alignof(pthread_mutex_t))
-		if (is_awaited_lock((pthread_mutex_t *)(void *)(loader_data + offset)))
-			return true;
-	return false;
+	     offset += _Alignof(pthread_mutex_t)) {
+		pthread_mutex_t *mutex = (pthread_mutex_t *)(void *)(loader_data + offset);
+		if (is_awaited_lock(mutex) && mutex_owner(mutex) != thread->info.tid &&
+		    proc_thread_sleeps_on(thread->info.tid, mutex, site))
+			return mutex;
+	}
+	return NULL;
 }
 
 bool loader_wait_of(const struct thread *thread, struct wait *wait)
 {
 	struct system_call_site site;
-	if (!any_lock_is_awaited() || !proc_system_call_of(thread->info.tid, &site) ||
-	    site.number != SYS_futex ||
-	    site.first_argument - (uintptr_t)loader_data >= SEARCHED_BYTES ||
-	    !is_awaited_lock((pthread_mutex_t *)site.first_argument))
+	pthread_mutex_t *mutex = lock_slept_on(thread, &site);
+	if (!mutex)
 		return false;
-	struct lock lock = lock_at((void *)site.first_argument, &loader_type, 0);
+	struct lock lock = lock_at(mutex, &loader_type, 0);
 	*wait = (struct wait){.sequence = (uint32_t)mix_bits(site.sp + site.pc) | 1,
 			      .kind = WAIT_LOCK,
-			      .claim = {lock, unwind_sleeper(site.pc, site.sp), 0},
+			      .claim = {lock, site.pc ? unwind_sleeper(site.pc, site.sp) : 0, 0},
 			      .state = lock_state(&lock)};
 	return true;
 }

@@ -1,4 +1,5 @@
 STATE_FILES = \
+	preload/state/exposure.h \
 	preload/state/foreign.c preload/state/foreign.h \
 	preload/state/held.c preload/state/held.h \
 	preload/state/identity.c preload/state/identity.h \
@@ -6,6 +7,8 @@ STATE_FILES = \
 	preload/state/loader.c preload/state/loader.h \
 	preload/state/lock.c preload/state/lock.h \
 	preload/state/mark.c preload/state/mark.h \
+	preload/state/publish.c \
 	preload/state/signals.c preload/state/signals.h \
 	preload/state/thread.c preload/state/thread.h \
-	preload/state/wait.c preload/state/wait.h
+	preload/state/wait.c preload/state/wait.h \
+	preload/state/wakeups.c preload/state/wakeups.h

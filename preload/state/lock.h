@@ -17,8 +17,10 @@ enum lock_traits {
 	TRAIT_ROBUST = 1 << 9,         /* the kernel releases it when its holder dies */
 	TRAIT_SHARED = 1 << 10,        /* declared as shared between processes */
 	TRAIT_MAYBE_SHARED = 1 << 11,  /* shared if its memory is */
-	TRAIT_KERNEL_WAITS = 1 << 12,  /* waiting for it may never come back to the checker */
+	TRAIT_KERNEL_WAITS = 1 << 12,  /* the kernel or glibc may end a wait that closes a cycle */
 	TRAIT_NESTS = 1 << 13,         /* its wrapper tells of each level of a recursive hold */
+	TRAIT_RELEASED_UNSEEN = 1 << 14, /* its library may release it out of sight; its first word
+					    is 0 when it is free */
 };
 
 struct lock {
@@ -36,6 +38,7 @@ enum claim_mode {
 	CLAIM_MASKED = 8,       /* with all signals blocked */
 	CLAIM_INHERITED = 16,   /* taken before the fork that made this process */
 	CLAIM_SEEN_SHARED = 32, /* a fork found it to be in shared memory */
+	CLAIM_NEWBORN = 64,     /* only while its order is checked: see check/newborn.h */
 	CLAIM_INDEXED = 128,    /* private to held.c */
 };
 
@@ -73,11 +76,14 @@ struct lock_type {
 	const char *wait_remark;   /* added to a report about a wait for it */
 	uint16_t traits;           /* those that every lock of the type has */
 	uint16_t mark_offset;      /* of 8 spare bytes, or 0 if it has none: see mark.h */
+	uint8_t short_mark_offset; /* of 4 spare bytes, for a type that has no 8 */
 	uint8_t role;              /* enum lock_role */
 	uint8_t fixed_id;          /* for a fast path, which needs a constant; or 0 */
 	bool has_hint;             /* 8 more spare bytes follow, and only a holder writes either */
 	bool restarts_after_fork;  /* an initializer that the child of a fork may run again */
-	bool handler_may_end;      /* a signal handler may end a wait for it */
+	bool interpreter;          /* a thread holds it whenever it runs, as with the GIL */
+	bool forbids_fork;    /* its contract forbids a fork while it is held in shared memory */
+	bool handler_may_end; /* a signal handler may end a wait for it */
 };
 
 enum { LOCK_FIXED_IDS = 3, LOCK_TYPES_MOST = 128 };
@@ -100,7 +106,8 @@ INLINE uint16_t lock_type_id(const struct lock_type *type)
 INLINE struct lock lock_at(const volatile void *address, const struct lock_type *type,
 			   unsigned traits)
 {
-	traits |= type->traits | (type->mark_offset ? 0 : TRAIT_UNMARKED);
+	traits |=
+		type->traits | (type->mark_offset || type->short_mark_offset ? 0 : TRAIT_UNMARKED);
 	return (struct lock){
 		.address = address, .type = lock_type_id(type), .traits = (uint16_t)traits};
 }

@@ -4,6 +4,7 @@
 #include "preload/base/arena.h"
 #include "preload/base/inside.h"
 #include "preload/stack/stack_cache.h"
+#include "preload/state/exposure.h"
 #include "preload/state/held.h"
 #include "preload/state/known_orders.h"
 #include "preload/state/wait.h"
@@ -18,15 +19,7 @@ struct thread_info {
 	char name[16]; /* empty while it can be asked for */
 };
 
-/* A lock that was lately held while signals that have handlers could come. */
-struct exposure {
-	uint64_t tag; /* its claim_hash plus `open` */
-	signal_bits open;
-	stack_id stack;
-	uint32_t thread : 31, read : 1;
-};
-
-enum { EXPOSURE_BITS = 8, INITIALIZERS_MOST = 12 };
+enum { INITIALIZERS_MOST = 12 };
 
 struct thread {
 	struct held_list held;
@@ -40,11 +33,12 @@ struct thread {
 	bool made_edge;
 	bool foreign; /* a copy of a thread of another process: see foreign.h */
 	uint8_t destructor_rounds;
-	int handled_signal;                   /* the one whose handler is running */
-	uint32_t handlers_run, interruptions; /* the second counts those without SA_RESTART */
+	int handled_signal; /* the one whose handler is running */
 
-	const void *awaited_rwlock; /* one that prefers writers, while this thread waits to write */
+	bool cancelled; /* pthread_cancel has been called for it */
+
 	struct wait wait;
+	struct alarm alarm; /* on only during a wait */
 	/* The mutex of the cond wait that it is in. Apart from the wait, which the unwinder's own
 	 * calls replace when the thread is cancelled. */
 	struct claim to_retake;
@@ -63,6 +57,13 @@ struct thread {
 	struct profile_table *profile;
 
 	stack_id mask_checked_at[32];
+
+	/* Another library's blocking call may itself wait. While that is for a lock, the call's own
+	 * wait is kept here. An event or a sleep inside it is only prepared here, and is never
+	 * published. */
+	enum { INNER_NONE, INNER_LOCK, INNER_EVENT } inner;
+	struct wait other_wait;
+
 	struct exposure exposures[1 << EXPOSURE_BITS];
 };
 

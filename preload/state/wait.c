@@ -1,49 +1,88 @@
 #include "preload/state/wait.h"
 
 #include "preload/base/proc.h"
-#include "preload/base/settings.h"
-#include "preload/base/state_lock.h"
-#include "preload/check/deadlock.h"
-#include "preload/check/lock_loop.h"
-#include "preload/check/recursion.h"
-#include "preload/check/standstill.h"
-#include "preload/events/checker.h"
-#include "preload/record/outbox.h"
+#include "preload/state/identity.h"
+#include "preload/state/mark.h"
 #include "preload/state/thread.h"
 
 #include <string.h>
 
-#define LOCK_SLICE (25 * MILLISECOND)
-#define IDLE_SLICE SECOND
-#define CONFIRMING_SLICE (5 * MILLISECOND)
+struct wait_counts wait_counts;
 
-/* Waits that have outlasted their first slice. Slices grow with them, so that all the waiters of a
- * process together wake at most a thousand times a second. */
-static _Atomic int32_t long_waits;
+/* All of a wait but its sequence. */
+enum { CONTENTS = offsetof(struct wait, kind), CONTENTS_SIZE = sizeof(struct wait) - CONTENTS };
 
 struct wait *wait_prepare(struct thread *self, enum wait_kind kind, const struct claim *claim)
 {
 	struct wait *wait = &self->wait;
-	/* A wait is still on if the program has jumped out of it. */
+	/* A wait is still on if the program has left it without a word. */
 	wait_end(self);
-	/* Release: no reader may see the new contents under the last wait's number. */
-	atomic_thread_fence(memory_order_release);
-	size_t kept = sizeof wait->sequence;
-	memset((char *)wait + kept, 0, sizeof *wait - kept);
+	memset((char *)wait + CONTENTS, 0, CONTENTS_SIZE);
 	wait->kind = (uint8_t)kind;
 	wait->claim = *claim;
+	wait->deadline = claim->mode & CLAIM_TIMED ? 0 : INT64_MAX;
 	return wait;
+}
+
+static void begin_sequence(struct wait *wait)
+{
+	__atomic_store_n(&wait->sequence, wait->sequence + 1, __ATOMIC_RELEASE);
+}
+
+/* The upper half of a mark is the more random. */
+static void take_mark_as_witness(struct wait *wait, const struct lock *lock)
+{
+	const volatile uint64_t *mark = lock->key ? lock_mark(lock) : NULL;
+	if (mark)
+		wait->witness =
+			(struct witness){(const volatile uint32_t *)mark + 1,
+					 (uint32_t)(mark_key(lock->key, lock->address) >> 32)};
 }
 
 void wait_publish(struct thread *self)
 {
-	__atomic_store_n(&self->wait.sequence, self->wait.sequence + 1, __ATOMIC_RELEASE);
+	struct wait *wait = &self->wait;
+	const struct lock *needed = wait_needed_lock(wait);
+	wait->began = clock_now(CLOCK_MONOTONIC_COARSE);
+	if (needed) {
+		take_mark_as_witness(wait, needed);
+		wait_read_node(wait);
+	}
+	if (wait->kind == WAIT_EVENT && !wait->destroying) {
+		wait->wakeups = wakeups_of(wait->claim.lock.address);
+		wait->wakeups->waiters++;
+		wait->wakeups_before = wait->wakeups->done;
+		if (needed)
+			wakeups_of(needed->address)->retakers++;
+	}
+	begin_sequence(wait);
 }
 
-bool wait_park(struct thread *self)
+void wait_park(struct thread *self)
 {
 	self->wait.parked = true;
-	return standstill_park(self->wait.sliced);
+	if (self->wait.watched)
+		wait_counts.watchers++;
+	wait_counts.parked++;
+}
+
+static void withdraw(struct thread *self)
+{
+	struct wait *wait = &self->wait;
+	/* Sequentially consistent: whoever sees the held locks change sees that the wait is over,
+	 * and a thread that gives this one an alarm either sees that, or has its alarm seen. */
+	__atomic_fetch_add(&wait->sequence, 1, __ATOMIC_SEQ_CST);
+	if (UNLIKELY(alarm_is_on(&self->alarm)))
+		alarm_cancel(&self->alarm);
+	if (wait->slice)
+		wait_counts.long_waits--;
+	if (!wait->parked)
+		return;
+	wait_counts.parked--;
+	if (wait->watched)
+		wait_counts.watchers--;
+	if (UNLIKELY(alarm_is_on(&wait_counts.standstill_alarm)))
+		alarm_cancel(&wait_counts.standstill_alarm);
 }
 
 void wait_end(struct thread *self)
@@ -51,36 +90,71 @@ void wait_end(struct thread *self)
 	struct wait *wait = &self->wait;
 	if (!wait_is_on(wait->sequence))
 		return;
-	STORE(wait->sequence, wait->sequence + 1);
-	/* Release: whoever sees the held locks change sees that the wait is over. */
-	atomic_thread_fence(memory_order_release);
-	if (wait->parked)
-		standstill_unpark(wait->sliced);
-	if (wait->slice)
-		long_waits--;
+	withdraw(self);
+	if (!wait->wakeups)
+		return;
+	wait->wakeups->waiters--;
+	if (wait->retake.address)
+		wakeups_of(wait->retake.address)->retakers--;
 }
 
+/* The thread stays counted among the event's waiters, so that it misses no wake-up. */
 void wait_suspend(struct thread *self, struct wait *saved)
 {
 	*saved = self->wait;
-	wait_end(self);
+	withdraw(self);
 }
 
 void wait_resume(struct thread *self, const struct wait *saved)
 {
-	struct wait *wait = wait_prepare(self, saved->kind, &saved->claim);
-	size_t kept = sizeof wait->sequence;
-	memcpy((char *)wait + kept, (const char *)saved + kept, sizeof *wait - kept);
-	wait_publish(self);
+	struct wait *wait = &self->wait;
+	wait_end(self);
+	memcpy((char *)wait + CONTENTS, (const char *)saved + CONTENTS, CONTENTS_SIZE);
+	begin_sequence(wait);
 	if (wait->parked)
 		wait_park(self);
 	if (wait->slice)
-		long_waits++;
+		wait_counts.long_waits++;
 }
 
-void waits_forked(void)
+/* A child inherits no timer. */
+void waits_forked(struct thread *self)
 {
-	long_waits = 0;
+	wait_counts.parked = wait_counts.watchers = wait_counts.long_waits = 0;
+	wait_counts.standstill_alarm.timer_plus_one = self->alarm.timer_plus_one = 0;
+}
+
+bool waits_all_parked(void)
+{
+	return wait_counts.parked >= live_threads && live_threads > 0;
+}
+
+bool wait_has_timed_out(const struct wait *wait)
+{
+	return wait->deadline != INT64_MAX && clock_now(wait->clock) >= wait->deadline;
+}
+
+void wait_read_node(struct wait *wait)
+{
+	const struct lock *lock = wait_needed_lock(wait);
+	node_id id = node_peek_address(lock->address);
+	uint64_t key = id ? LOAD(node_get(id)->vertex.key) : 0;
+	if (key && key != lock->key)
+		id = 0;
+	wait->any_releases = id && node_get(id)->flags & (NODE_EXEMPT | NODE_HANDED_OFF);
+	wait->name = id ? node_notes(id)->name : NULL;
+}
+
+bool wait_witness_stands(const struct wait *wait)
+{
+	return !wait->witness.word || word_compare(wait->witness.word, wait->witness.value) == 0;
+}
+
+void wait_read_state(struct wait *wait)
+{
+	const struct lock *lock = wait_needed_lock(wait);
+	if (lock && wait_witness_stands(wait) && memory_is_readable((uintptr_t)lock->address))
+		wait->state = lock_state(lock);
 }
 
 bool wait_read(const struct thread *thread, struct wait *copy)
@@ -93,93 +167,10 @@ bool wait_read(const struct thread *thread, struct wait *copy)
 	return LOAD(thread->wait.sequence) == sequence;
 }
 
-void wait_check_now(struct thread *self)
-{
-	/* The state lock orders this thread's wait against that of another which checks too. */
-	if (state_lock()) {
-		deadlock_check(self);
-		state_unlock();
-	}
-}
-
-static void count_slice(struct wait *wait)
-{
-	int64_t now = clock_now(CLOCK_MONOTONIC);
-	uint32_t period = outbox_quiet_period();
-	if (!wait->slice) {
-		long_waits++;
-		wait->waited = period ? FIRST_SLICE : 0;
-	} else if (period && period == wait->quiet_period) {
-		int64_t passed = now - wait->slice_start, plausible = 2 * wait->slice + LOCK_SLICE;
-		wait->waited += passed < plausible ? passed : plausible;
-	}
-	STORE(wait->unmet_since, wait->slice_start);
-	wait->quiet_period = period;
-}
-
-/* Returns whether to look again soon. */
-static bool run_checks(struct thread *self)
-{
-	struct wait *wait = &self->wait;
-	standstill_end_if_hopeless(self);
-	if (wait->reported || (wait->relocking && recursion_watch(self)))
-		return false;
-	enum deadlock_verdict verdict = deadlock_check(self);
-	if (verdict != DEADLOCK_NONE)
-		return verdict == DEADLOCK_SUSPECTED;
-	if (!standstill_check(self))
-		lock_loop_check(self);
-	return false;
-}
-
 bool wait_lock_is_shared(struct wait *wait)
 {
 	const struct lock *lock = &wait->claim.lock;
 	if (lock->traits & (TRAIT_SHARED | TRAIT_MAYBE_SHARED) && !wait->sharing)
 		wait->sharing = (uint8_t)proc_mapping_of(lock->address).sharing;
 	return lock->traits & TRAIT_SHARED || sharing_is_shared(wait->sharing);
-}
-
-int64_t wait_idle_slice(void)
-{
-	int64_t quarter = settings.options.loop_ms * MILLISECOND / 4;
-	if (quarter == 0 || quarter > IDLE_SLICE)
-		return IDLE_SLICE;
-	return quarter > CONFIRMING_SLICE ? quarter : CONFIRMING_SLICE;
-}
-
-static int64_t next_slice(const struct wait *wait)
-{
-	int64_t limit = settings.options.loop_ms * MILLISECOND, crowd = long_waits * MILLISECOND;
-	bool watching = wait->kind == WAIT_LOCK && (!wait->reported || wait->ending_pending);
-	int64_t slice = watching ? LOCK_SLICE : wait_idle_slice();
-	if (slice < crowd)
-		slice = crowd;
-	int64_t to_limit = limit - wait->waited;
-	return to_limit > 0 && to_limit < slice ? to_limit + MILLISECOND : slice;
-}
-
-int64_t wait_tick(void)
-{
-	struct thread *self = checker_enter();
-	if (!self)
-		return IDLE_SLICE;
-	struct wait *wait = &self->wait;
-	int64_t slice = IDLE_SLICE;
-	if (wait_is_on(wait->sequence)) {
-		bool again_soon = false;
-		count_slice(wait);
-		if (wait->kind == WAIT_LOCK)
-			wait->state = lock_state(&wait->claim.lock);
-		if (wait->endless && !wait->parked)
-			wait_park(self);
-		if (state_lock()) {
-			again_soon = run_checks(self);
-			state_unlock();
-		}
-		slice = wait->slice = again_soon ? CONFIRMING_SLICE : next_slice(wait);
-		wait->slice_start = clock_now(CLOCK_MONOTONIC);
-	}
-	checker_leave();
-	return slice;
 }

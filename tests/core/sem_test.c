@@ -88,7 +88,7 @@ static int64_t release_just_before_the_sleep(struct core_watch *watch)
 
 TEST(sem, sees_a_release_that_leaves_the_futex_at_zero)
 {
-	struct core_watch watch = {release_just_before_the_sleep};
+	struct core_watch watch = {.tick = release_just_before_the_sleep};
 	CHECK(core_sem_wait(&raced, CORE_SEM_FOREVER, &watch) == 1 && raced == BIG - 1);
 }
 

@@ -28,7 +28,7 @@ static int64_t tick(struct core_watch *self)
 	return ticks < 3 ? 2 * CORE_MS : CORE_NEVER;
 }
 
-static struct core_watch watch = {tick};
+static struct core_watch watch = {.tick = tick};
 
 /* The waiter is the holder too, so that nothing but the third tick can end the wait. */
 #define WATCHED(name, take, wait, give)   \

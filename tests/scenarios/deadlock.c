@@ -107,7 +107,7 @@ static void cross_spin_locks(void)
 	OK(pthread_spin_lock(&spins[!seat]));
 }
 
-SCENARIO(spin_locks, ERROR("deadlock"), HANGS, SHOWS("spin lock spins+0x4"))
+SCENARIO(spin_locks, ERROR("deadlock"), HANGS, SHOWS("spin lock spins[1]"))
 {
 	OK(pthread_spin_init(&spins[0], 0));
 	OK(pthread_spin_init(&spins[1], 0));

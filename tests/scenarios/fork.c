@@ -44,14 +44,44 @@ SCENARIO(holding_a_private_lock, NOTE("fork-while-locked"), SHOWS("mutex journal
 	release_journal();
 }
 
-SCENARIO(holding_a_shared_lock, ERROR("fork-while-locked"), SHOWS("holding the shared mutex"))
+SCENARIO(holding_a_shared_lock, NOTE("fork-while-locked"), SHOWS("holding the shared mutex"))
 {
 	pthread_mutex_t *mutex = held_shared_mutex();
 	OK(reap(spawn_process(nothing)));
 	release(mutex);
 }
 
-SCENARIO(both_release_the_shared_lock, ERROR("fork-while-locked"))
+SCENARIO(a_shared_lock_as_a_start_gate, NOTE("fork-while-locked"))
+{
+	pthread_mutex_t *mutex = held_shared_mutex();
+	pid_t child = fork();
+	if (child == 0) {
+		take(mutex);
+		release(mutex);
+		_exit(0);
+	}
+	await_blocked(child);
+	release(mutex);
+	OK(reap(child));
+}
+
+SCENARIO(the_child_releases_a_shared_read_hold, NOTE("fork-while-locked"),
+	 ERROR("fork-while-locked"))
+{
+	pthread_rwlock_t *rwlock = shared_memory(sizeof *rwlock);
+	pthread_rwlockattr_t attributes;
+	OK(pthread_rwlockattr_init(&attributes));
+	OK(pthread_rwlockattr_setpshared(&attributes, PTHREAD_PROCESS_SHARED));
+	OK(pthread_rwlock_init(rwlock, &attributes));
+	OK(pthread_rwlock_rdlock(rwlock));
+	pid_t child = fork();
+	if (child == 0)
+		_exit(pthread_rwlock_unlock(rwlock));
+	OK(reap(child));
+}
+
+SCENARIO(both_release_the_shared_lock, NOTE("fork-while-locked"), ERROR("fork-while-locked"),
+	 SHOWS("which its parent holds"), STACK("take held_shared_mutex"))
 {
 	pthread_mutex_t *mutex = held_shared_mutex();
 	pid_t child = fork();
@@ -201,7 +231,7 @@ static void become_a_daemon(void)
 	OK(daemon(1, 1));
 }
 
-SCENARIO(daemon_holding_a_shared_lock, ERROR("fork-while-locked"), SHOWS("become_a_daemon"))
+SCENARIO(daemon_holding_a_shared_lock, NOTE("fork-while-locked"), SHOWS("become_a_daemon"))
 {
 	OK(reap(spawn_process(become_a_daemon)));
 }
@@ -239,7 +269,7 @@ static pid_t fork_on_a_terminal(void)
 	return child;
 }
 
-SCENARIO(forkpty_holding_a_shared_lock, ERROR("fork-while-locked"), SHOWS("fork_on_a_terminal"))
+SCENARIO(forkpty_holding_a_shared_lock, NOTE("fork-while-locked"), SHOWS("fork_on_a_terminal"))
 {
 	held_shared_mutex();
 	OK(play_in_child(fork_on_a_terminal(), nothing));
@@ -251,7 +281,7 @@ SCENARIO(a_forkpty_child_waits_for_it, ERROR("fork-while-locked"), OPTIONS("text
 	CHECK(play_in_child(fork_on_a_terminal(), take_journal) == 66);
 }
 
-SCENARIO(bare_fork_holding_a_shared_lock, ERROR("fork-while-locked"))
+SCENARIO(bare_fork_holding_a_shared_lock, NOTE("fork-while-locked"))
 {
 	held_shared_mutex();
 	OK(play_in_child(_Fork(), nothing));

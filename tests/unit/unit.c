@@ -1,5 +1,6 @@
 #include "tests/unit/unit.h"
 
+#include "preload/base/proc.h"
 #include "preload/base/real.h"
 #include "preload/base/state_lock.h"
 
@@ -28,6 +29,13 @@ void state_unlock(void)
 	if (!locked)
 		cr_assert_fail("the state lock is not held");
 	locked = false;
+}
+
+/* The code under test is told that there is no /proc. */
+bool proc_read_short_lines(const char *format, int32_t id, proc_line_reader *read, void *context)
+{
+	(void)format, (void)id, (void)read, (void)context;
+	return false;
 }
 
 void seed_random(uint64_t seed)

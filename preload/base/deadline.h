@@ -1,4 +1,4 @@
-/* Cuts a call that may block into timed slices, so that the thread can watch in between. */
+/* The time limit of a call that may block. */
 #pragma once
 
 #include "preload/base/system.h"
@@ -17,9 +17,3 @@ static inline bool deadline_is_bad(struct deadline deadline)
 	       ((deadline.clock != CLOCK_REALTIME && deadline.clock != CLOCK_MONOTONIC) ||
 		deadline.time->tv_nsec < 0 || deadline.time->tv_nsec >= SECOND);
 }
-
-/* Returns an error number; ETIMEDOUT if nothing has happened by then. */
-typedef int timed_call(void *object, clockid_t clock, const struct timespec *until);
-
-/* Outside the checker, with a wait published. Returns what the call without slices would. */
-int deadline_wait(timed_call *call, void *object, struct deadline deadline, int64_t first_slice);

@@ -26,3 +26,12 @@ enum { UNWIND_CLEANUP_PHASE = 2, UNWIND_CONTINUE = 8 };
 		call;                                              \
 		__asm__ volatile("");                              \
 	} while (0)
+
+/* The routine that ends the thread's wait, and gives it back the mutex of a cond wait. */
+INTERNAL int wait_personality(int version, int actions);
+
+/* Makes the function that this is inlined into end the thread's wait if it is unwound. */
+INLINE void end_wait_when_unwound(void)
+{
+	__asm__ volatile(".cfi_personality 0x1b, wait_personality");
+}
