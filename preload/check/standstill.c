@@ -92,7 +92,7 @@ static void describe_wakeups(struct finding *finding, const struct wait *wait)
 			return;
 	bool before = (int32_t)(entry->signalled_at - wait->wakeups_before) <= 0;
 	describe_call(finding,
-		      before ? "{thread} last signalled {lock}, before the wait began"
+		      before ? "{thread} last signalled {lock}, before that wait began"
 			     : "{thread} last signalled {lock}, after the wait began",
 		      wait, entry->signalled);
 	describe_call(finding, "{thread} last took {lock}, and has not posted it since", wait,

@@ -193,9 +193,8 @@ bool watch_futex(struct futex_wait futex, bool shared)
 	int operation = FUTEX_WAIT_BITSET | (shared ? 0 : FUTEX_PRIVATE_FLAG) |
 			(clock == CLOCK_REALTIME ? FUTEX_CLOCK_REALTIME : 0);
 	/* The slice runs on across wake-ups that bring nothing. */
-	int64_t slice = wait->slice ? wait->slice_start + wait->slice - clock_now(CLOCK_MONOTONIC)
-				    : FIRST_SLICE;
-	for (;; slice = watch_tick(futex)) {
+	int64_t due = wait->slice ? wait->slice_start + wait->slice : wait->began + FIRST_SLICE;
+	for (int64_t slice = due - clock_now(CLOCK_MONOTONIC);; slice = watch_tick(futex)) {
 		int64_t end = clock_now(clock) + slice;
 		struct timespec until = timespec_of(end < wait->deadline ? end : wait->deadline);
 		long slept;

@@ -1,8 +1,10 @@
 /* Cancellation acts where it would unwatched, and nowhere else. */
 #include "tests/host/host.h"
 
+#include <lockloop/annotate.h>
 #include <poll.h>
 #include <semaphore.h>
+#include <setjmp.h>
 #include <signal.h>
 #include <stdatomic.h>
 #include <stdlib.h>
@@ -236,4 +238,114 @@ SCENARIO(last_waiter_is_cancelled, NAMED_INVERSION, SHORT_SLICES)
 	point = wait_in_cond_wait;
 	spawn_unseen(cancel_sleeper);
 	wait_under_left();
+}
+
+/* A thread leaves a lock wait by another way than returning, and the lock's holder then joins it
+ * while it goes on for a while. */
+static pthread_rwlock_t awaited_rwlock = PTHREAD_RWLOCK_INITIALIZER;
+static pthread_spinlock_t awaited_spin;
+static int awaited_custom;
+static void (*blocking_call)(void);
+static sigjmp_buf way_out;
+
+static void on_mutex(void)
+{
+	pthread_mutex_lock(&left);
+}
+
+static void on_rwlock(void)
+{
+	pthread_rwlock_wrlock(&awaited_rwlock);
+}
+
+static void on_spin_lock(void)
+{
+	pthread_spin_lock(&awaited_spin);
+}
+
+static void on_custom_lock(void)
+{
+	lockloop_acquiring(&awaited_custom, 0);
+	linger_for_ever();
+}
+
+static void take_time(void *unused)
+{
+	(void)unused;
+	linger(80);
+}
+
+static void block_until_cancelled(void)
+{
+	pthread_cleanup_push(take_time, NULL);
+	OK(pthread_setcanceltype(PTHREAD_CANCEL_ASYNCHRONOUS, NULL));
+	reach_stage(1);
+	blocking_call();
+	pthread_cleanup_pop(0);
+}
+
+static void jump_out(int number)
+{
+	siglongjmp(way_out, number);
+}
+
+static void block_until_signalled(void)
+{
+	if (!sigsetjmp(way_out, 1)) {
+		reach_stage(1);
+		blocking_call();
+	}
+	take_time(NULL);
+}
+
+static void end_at_once(void)
+{
+	pthread_exit(NULL);
+}
+
+static struct actor block_behind_me(void (*role)(void), void (*call)(void))
+{
+	/* The first unwinding of a process takes locks of its own, which would end the wait. */
+	run_in_thread(end_at_once);
+	OK(pthread_spin_init(&awaited_spin, PTHREAD_PROCESS_PRIVATE));
+	if (call == on_custom_lock)
+		lockloop_acquired(&awaited_custom, 0);
+	else
+		call();
+	blocking_call = call;
+	struct actor waiter = spawn(role);
+	await_stage(1);
+	/* A spinning thread cannot be seen to wait. Too early a blow only makes the test easier. */
+	linger(40);
+	return waiter;
+}
+
+#define LEAVES_WAIT(call, ...)                                                      \
+	SCENARIO(cancelled_##call, __VA_ARGS__)                                     \
+	{                                                                           \
+		cancel_and_join(block_behind_me(block_until_cancelled, call));      \
+	}                                                                           \
+	SCENARIO(jumps_out_##call, __VA_ARGS__)                                     \
+	{                                                                           \
+		struct actor waiter = block_behind_me(block_until_signalled, call); \
+		signal(SIGUSR1, jump_out);                                          \
+		OK(pthread_kill(waiter.thread, SIGUSR1));                           \
+		join(waiter);                                                       \
+	}
+
+LEAVES_WAIT(on_mutex, SILENT)
+LEAVES_WAIT(on_rwlock, SILENT)
+LEAVES_WAIT(on_custom_lock, SILENT)
+LEAVES_WAIT(on_spin_lock, WARNING("sleep-while-locked"))
+
+SCENARIO(cancellation_works_before_and_after_an_alarm, SILENT)
+{
+	OK(pthread_rwlock_wrlock(&awaited_rwlock));
+	blocking_call = on_rwlock;
+	for (int round = 0; round < 3; round++) {
+		struct actor waiter = spawn(block_until_cancelled);
+		await_blocked(waiter.tid);
+		linger(30);
+		cancel_and_join(waiter);
+	}
 }

@@ -224,3 +224,34 @@ SCENARIO(last_round_of_destructors_wakes_the_main_thread, SILENT, OPTIONS("loop_
 	release(&left);
 	join(worker);
 }
+
+static int keys_destroyed;
+
+static void count_key(void *value)
+{
+	keys_destroyed += value == &keys_destroyed;
+}
+
+static pthread_key_t every_key[PTHREAD_KEYS_MAX + 1];
+
+static void use_every_key(void)
+{
+	take(&left);
+	release(&left);
+	for (int i = 0; i < PTHREAD_KEYS_MAX; i++) {
+		CHECK(!pthread_getspecific(every_key[i]));
+		OK(pthread_setspecific(every_key[i], &keys_destroyed));
+	}
+}
+
+SCENARIO(every_key_is_the_programs, NOTICE("thread-keys"), NAMED_INVERSION)
+{
+	int made = 0;
+	while (made <= PTHREAD_KEYS_MAX && pthread_key_create(&every_key[made], count_key) == 0)
+		made++;
+	CHECK(made == PTHREAD_KEYS_MAX);
+	use_every_key();
+	run_in_thread(use_every_key);
+	CHECK(keys_destroyed == PTHREAD_KEYS_MAX);
+	invert();
+}

@@ -7,7 +7,7 @@ tests/host/host.o: tests/host/host.c tests/host/host.h tests/scenarios/harness/s
 	$(AM_V_CC)$(MKDIR_P) $(@D) && $(SCENARIO_CC) -fPIE -c -o $@ $<
 
 HOST_IN_C = $(addprefix tests/host/,allocators cancellation life loading output own_malloc \
-	process results signals stacks waits)
+	process results signals stacks undisturbed waits)
 $(HOST_IN_C): %: %.c $(HOST_HARNESS)
 	$(AM_V_CCLD)$(SCENARIO_CC) -rdynamic -o $@ $< $(HOST_LINK)
 
@@ -56,9 +56,10 @@ TESTS += tests/host/unharmed
 tests_host_unharmed_SOURCES = tests/host/host_test.c $(SCENARIO_DRIVER)
 tests_host_unharmed_CPPFLAGS = $(TEST_CPPFLAGS) \
 	-DHOST_SCENARIOS='"$(filter-out %/results,$(HOST_SUBJECTS))"' \
-	-DHOST_UNWATCHED='"$(addprefix tests/host/,cancellation exceptions loading signals waits)"'
+	-DHOST_UNWATCHED='"$(addprefix tests/host/,cancellation exceptions loading signals undisturbed waits)"'
 tests_host_unharmed_CFLAGS = $(TEST_CFLAGS)
 tests_host_unharmed_LDADD = $(TEST_LIBS) $(JANSSON_LIBS)
 EXTRA_tests_host_unharmed_DEPENDENCIES = $(HOST_SUBJECTS) $(HOST_PLUGINS) $(HOST_SANITIZED)
+$(tests_host_unharmed_OBJECTS): Makefile
 endif
 endif

@@ -248,3 +248,110 @@ SCENARIO(two_mutexes_in_turn, SILENT)
 	wait_with_the_second_guard();
 	join(first);
 }
+
+static void await_change(void)
+{
+	take(&guard);
+	OK(pthread_cond_wait(&changed, &guard));
+	release(&guard);
+}
+
+static struct actor new_waiter(void (*role)(void))
+{
+	struct actor waiter = spawn(role);
+	await_blocked(waiter.tid);
+	return waiter;
+}
+
+SCENARIO(initialised_under_a_waiter, ERROR("bad-destroy"),
+	 SHOWS("initialises condition variable changed"), STACK("await_change"))
+{
+	new_waiter(await_change);
+	OK(pthread_cond_init(&changed, NULL));
+}
+
+SCENARIO(destroyed_with_one_signal_for_two, ERROR("bad-destroy"), ERROR("deadlock"), HANGS,
+	 OPTIONS("loop_ms=40"), SHOWS("waits to destroy"))
+{
+	new_waiter(await_change);
+	new_waiter(await_change);
+	OK(pthread_cond_signal(&changed));
+	OK(pthread_cond_destroy(&changed));
+}
+
+static void wake_then_destroy(int signals)
+{
+	struct actor waiters[] = {new_waiter(await_change), new_waiter(await_change)};
+	/* The waiters are woken, but cannot leave their calls. */
+	take(&guard);
+	for (int i = 0; i < signals; i++)
+		OK(pthread_cond_signal(&changed));
+	if (!signals)
+		OK(pthread_cond_broadcast(&changed));
+	OK(pthread_cond_destroy(&changed));
+	OK(pthread_cond_init(&changed, NULL));
+	release(&guard);
+	join(waiters[0]);
+	join(waiters[1]);
+}
+
+SCENARIO(destroyed_after_a_broadcast, SILENT)
+{
+	wake_then_destroy(0);
+}
+
+SCENARIO(destroyed_after_a_signal_for_each, SILENT)
+{
+	wake_then_destroy(2);
+}
+
+static void time_out(void)
+{
+	pthread_condattr_t attributes;
+	OK(pthread_condattr_init(&attributes));
+	OK(pthread_condattr_setclock(&attributes, CLOCK_MONOTONIC));
+	OK(pthread_cond_init(&changed, &attributes));
+	struct timespec deadline = ms_from_now(CLOCK_MONOTONIC, 30);
+	take(&guard);
+	reach_stage(1);
+	CHECK(pthread_cond_timedwait(&changed, &guard, &deadline) == ETIMEDOUT);
+	release(&guard);
+}
+
+SCENARIO(destroyed_after_a_time_out, SILENT)
+{
+	struct actor waiter = spawn(time_out);
+	await_stage(1);
+	take(&guard);
+	linger(40);
+	OK(pthread_cond_destroy(&changed));
+	release(&guard);
+	join(waiter);
+}
+
+static pthread_barrier_t barrier;
+
+static void arrive(void)
+{
+	pthread_barrier_wait(&barrier);
+}
+
+SCENARIO(barrier_destroyed_under_a_waiter, ERROR("bad-destroy"), ERROR("deadlock"), HANGS,
+	 OPTIONS("loop_ms=40"), STACK("arrive"))
+{
+	OK(pthread_barrier_init(&barrier, NULL, 2));
+	new_waiter(arrive);
+	pthread_barrier_destroy(&barrier);
+}
+
+SCENARIO(barrier_destroyed_by_the_first_to_leave, SILENT)
+{
+	for (int round = 0; round < 20; round++) {
+		OK(pthread_barrier_init(&barrier, NULL, 3));
+		struct actor others[] = {new_waiter(arrive), new_waiter(arrive)};
+		arrive();
+		OK(pthread_barrier_destroy(&barrier));
+		join(others[0]);
+		join(others[1]);
+	}
+}

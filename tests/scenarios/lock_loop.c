@@ -1,6 +1,8 @@
 /* Long waits that are no cycle. */
 #include "tests/scenarios/harness/scenario.h"
 
+#include <lockloop/annotate.h>
+#include <stdatomic.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -176,5 +178,104 @@ SCENARIO(spin_lock, WARNING("lock-loop"), SOON, SHOWS("spin lock spin"))
 	struct actor waiter = spawn(want_spin);
 	await_findings(1);
 	OK(pthread_spin_unlock(&spin));
+	join(waiter);
+}
+
+static void want_to_write_table(void)
+{
+	OK(pthread_rwlock_wrlock(&table));
+	OK(pthread_rwlock_unlock(&table));
+}
+
+SCENARIO(shared_rwlock_that_prefers_writers, WARNING("lock-loop"), SOON,
+	 STACK("want_to_write_table"))
+{
+	pthread_rwlockattr_t attributes;
+	OK(pthread_rwlockattr_init(&attributes));
+	OK(pthread_rwlockattr_setpshared(&attributes, PTHREAD_PROCESS_SHARED));
+	OK(pthread_rwlockattr_setkind_np(&attributes,
+					 PTHREAD_RWLOCK_PREFER_WRITER_NONRECURSIVE_NP));
+	OK(pthread_rwlock_init(&table, &attributes));
+	OK(pthread_rwlock_rdlock(&table));
+	struct actor waiter = spawn(want_to_write_table);
+	await_findings(1);
+	OK(pthread_rwlock_unlock(&table));
+	join(waiter);
+}
+
+SCENARIO(priority_protect_mutex, WARNING("lock-loop"), SOON, STACK("take want_busy"))
+{
+	pthread_mutexattr_t attributes;
+	if (pthread_setschedparam(pthread_self(), SCHED_FIFO, &(struct sched_param){1}) != 0)
+		scenario_skip("real-time priorities are not allowed");
+	OK(pthread_mutexattr_init(&attributes));
+	OK(pthread_mutexattr_setprotocol(&attributes, PTHREAD_PRIO_PROTECT));
+	OK(pthread_mutexattr_setprioceiling(&attributes, 1));
+	OK(pthread_mutex_init(&busy, &attributes));
+	hold_until_reported();
+}
+
+static atomic_bool home_made;
+
+static void take_home_made(void)
+{
+	lockloop_acquiring(&home_made, 0);
+	/* The alarm must not show as EINTR. */
+	while (atomic_exchange(&home_made, true))
+		OK(usleep(7000));
+	lockloop_acquired(&home_made, 0);
+}
+
+static void release_home_made(void)
+{
+	lockloop_releasing(&home_made);
+	home_made = false;
+}
+
+static void want_home_made(void)
+{
+	take_home_made();
+	release_home_made();
+}
+
+SCENARIO(annotated_lock, WARNING("lock-loop"), SOON, STACK("take_home_made want_home_made"))
+{
+	take_home_made();
+	struct actor waiter = spawn(want_home_made);
+	await_findings(1);
+	release_home_made();
+	join(waiter);
+}
+
+static pthread_cond_t called;
+
+static void wait_to_be_called(void)
+{
+	take(&busy);
+	OK(pthread_cond_wait(&called, &busy));
+	release(&busy);
+}
+
+SCENARIO(retaking_a_conds_mutex, WARNING("lock-loop"), SOON, SHOWS("without retaking mutex busy"),
+	 STACK("wait_to_be_called"))
+{
+	struct actor waiter = spawn(wait_to_be_called);
+	await_blocked(waiter.tid);
+	take(&busy);
+	OK(pthread_cond_signal(&called));
+	while (!findings_so_far())
+		OK(usleep(5000));
+	release(&busy);
+	join(waiter);
+}
+
+SCENARIO(a_cond_waiter_that_was_not_woken_needs_no_mutex, SILENT, SOON)
+{
+	struct actor waiter = spawn(wait_to_be_called);
+	await_blocked(waiter.tid);
+	take(&busy);
+	OK(usleep(200000));
+	release(&busy);
+	OK(pthread_cond_signal(&called));
 	join(waiter);
 }

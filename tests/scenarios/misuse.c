@@ -5,6 +5,7 @@
 #include <poll.h>
 #include <semaphore.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/epoll.h>
 #include <sys/select.h>
 #include <threads.h>
@@ -339,4 +340,18 @@ SCENARIO(blocking_under_a_spin_lock, WARNING("sleep-while-locked"), SHOWS("mutex
 	await_findings(1);
 	release(&mutex);
 	join(waiter);
+}
+
+SCENARIO(a_mutex_of_garbage, ERROR("use-after-destroy"), SHOWS("may never have been initialised"))
+{
+	pthread_mutex_t garbage;
+	memset(&garbage, 0xff, sizeof garbage);
+	CHECK(pthread_mutex_lock(&garbage) == EINVAL);
+}
+
+SCENARIO(a_destroyed_mutex_is_no_garbage, ERROR("use-after-destroy"), HIDES("never have been"))
+{
+	pthread_mutex_t destroyed = PTHREAD_MUTEX_INITIALIZER;
+	OK(pthread_mutex_destroy(&destroyed));
+	CHECK(pthread_mutex_lock(&destroyed) == EINVAL);
 }

@@ -3,6 +3,7 @@
 
 #include <lockloop/lock.h>
 #include <signal.h>
+#include <sys/mman.h>
 #include <unistd.h>
 
 #define SOON OPTIONS("loop_ms=50")
@@ -427,4 +428,39 @@ SCENARIO(shared_lock_names_its_holder, WARNING("lock-loop"), SOON, SHOWS("of pro
 {
 	require_ptrace();
 	wait_for_another_process();
+}
+
+/* A thread that is left blocked must not touch the lock's memory once that has been reused. */
+static void *abandoned_page;
+
+static void want_abandoned_qlock(void)
+{
+	qlock(abandoned_page);
+	CHECK(false);
+}
+
+static void want_abandoned_rwlock(void)
+{
+	rlock(abandoned_page);
+	CHECK(false);
+}
+
+static void unmap_under_two(void (*role)(void))
+{
+	await_blocked(spawn(role).tid);
+	await_blocked(spawn(role).tid);
+	OK(munmap(abandoned_page, 4096));
+	linger(90);
+}
+
+SCENARIO(qlock_unmapped_under_waiters, SILENT, OPTIONS("loop_ms=60000"))
+{
+	qlock(abandoned_page = shared_memory(4096));
+	unmap_under_two(want_abandoned_qlock);
+}
+
+SCENARIO(rwlock_unmapped_under_waiters, SILENT, OPTIONS("loop_ms=60000"))
+{
+	wlock(abandoned_page = shared_memory(4096));
+	unmap_under_two(want_abandoned_rwlock);
 }

@@ -227,3 +227,55 @@ SCENARIO(semaphores_have_no_order, SILENT)
 	take(&guard);
 	OK(sem_post(&tokens));
 }
+
+static FRAME void signal_too_early(void)
+{
+	OK(pthread_cond_signal(&work));
+}
+
+SCENARIO(a_lost_wake_up_is_shown, STANDS_STILL, SHOWS("before that wait began"),
+	 STACK("signal_too_early"))
+{
+	run_in_thread(signal_too_early);
+	wait_for_work();
+}
+
+static FRAME void take_the_only_token(void)
+{
+	OK(sem_trywait(&tokens));
+}
+
+SCENARIO(a_semaphores_last_taker_is_shown, STANDS_STILL, SHOWS("last took semaphore tokens"),
+	 STACK("take_the_only_token"))
+{
+	OK(sem_init(&tokens, 0, 1));
+	run_in_thread(take_the_only_token);
+	wait_for_a_token();
+}
+
+SCENARIO(a_taker_that_has_posted_is_not, STANDS_STILL, HIDES("take_the_only_token"))
+{
+	OK(sem_init(&tokens, 0, 1));
+	take_the_only_token();
+	OK(sem_post(&tokens));
+	run_in_thread(wait_for_a_token);
+	wait_for_a_token();
+}
+
+SCENARIO(another_process_could_signal, SILENT, SOON)
+{
+	pthread_cond_t *cond = shared_memory(sizeof *cond);
+	pthread_condattr_t attributes;
+	OK(pthread_condattr_init(&attributes));
+	OK(pthread_condattr_setpshared(&attributes, PTHREAD_PROCESS_SHARED));
+	OK(pthread_cond_init(cond, &attributes));
+	pid_t parent = getpid(), child = fork();
+	if (child == 0) {
+		await_blocked(parent);
+		linger(SEVERAL_LOOPS_MS);
+		_exit(pthread_cond_signal(cond));
+	}
+	take(&guard);
+	OK(pthread_cond_wait(cond, &guard));
+	OK(reap(child));
+}
