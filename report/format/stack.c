@@ -107,7 +107,7 @@ struct stack stack_read(struct pool *pool, const json_t *frames, const char *lab
 	return stack;
 }
 
-static bool frames_alike(const struct frame *a, const struct frame *b)
+bool frames_alike(const struct frame *a, const struct frame *b)
 {
 	return same(a->place, b->place) && same(a->function, b->function);
 }

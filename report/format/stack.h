@@ -29,6 +29,7 @@ struct stack {
 
 struct stack stack_read(struct pool *pool, const json_t *frames, const char *label);
 
+bool frames_alike(const struct frame *a, const struct frame *b);
 bool stacks_alike(const struct stack *a, const struct stack *b);
 /* How many of their outermost frames two stacks have in common. */
 size_t stacks_shared_callers(const struct stack *a, const struct stack *b);

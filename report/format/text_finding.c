@@ -19,14 +19,25 @@ void paint(const struct terminal *terminal, const char *color, const char *forma
 		fputs("\033[0m", terminal->out);
 }
 
-/* One of the two stacks of an order, in few lines: its label stands for the library frames that
- * take the lock, and for the callers that it shares with `other`, which may be NULL. */
-static void print_order_stack(const struct terminal *terminal, const struct stack *stack,
+/* How many innermost frames a label can stand for: the library's, and wrappers that `other` shows.
+ */
+static size_t leading_frames(const struct stack *stack, const struct stack *other, size_t site)
+{
+	size_t count = 0;
+	while (count < site && (stack->frames[count].library ||
+				(other && count < other->count &&
+				 frames_alike(&stack->frames[count], &other->frames[count]))))
+		count++;
+	return count;
+}
+
+/* A stack in few lines. Its label stands for the frames that only take the lock, and for the
+ * callers that it shares with `other`, an earlier stack of the same thread or NULL. */
+static void print_short_stack(const struct terminal *terminal, const struct stack *stack,
 			      const struct stack *other)
 {
-	size_t site = (size_t)(stack_site(stack) - stack->frames), first = 0;
-	while (first < site && stack->frames[first].library)
-		first++;
+	size_t site = (size_t)(stack_site(stack) - stack->frames),
+	       first = leading_frames(stack, other, site);
 	size_t end = stack->count - (other ? stacks_shared_callers(stack, other) : 0);
 	end = end > site ? end : site + 1;
 
@@ -49,6 +60,12 @@ static void print_stack(const struct terminal *terminal, const char *indent,
 	text_print_frames(terminal, stack, 0, stack->count);
 }
 
+static bool is_of_one_thread(const struct step *step)
+{
+	return step->thread &&
+	       (step->holder ? step->holder == step->thread : step->relation == RELATION_NONE);
+}
+
 /* Stacks that `above` has shown, if it is not NULL, are not repeated. */
 static void print_step(const struct terminal *terminal, const struct step *step,
 		       const struct step *above)
@@ -65,8 +82,9 @@ static void print_step(const struct terminal *terminal, const struct step *step,
 		if (repeated)
 			fprintf(terminal->out, "    %s (the same stack as in the step above)\n",
 				stack->label);
-		else if (step->relation == RELATION_ORDER && stack->count)
-			print_order_stack(terminal, stack, i > 0 ? stack - 1 : NULL);
+		else if (stack->count &&
+			 (step->relation == RELATION_ORDER || (i > 0 && is_of_one_thread(step))))
+			print_short_stack(terminal, stack, i > 0 ? stack - 1 : NULL);
 		else
 			print_stack(terminal, "    ", stack);
 	}

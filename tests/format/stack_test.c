@@ -103,6 +103,17 @@ Test(stack, an_order_tells_once_what_its_two_stacks_share)
 		   "      #2 pay()  /src/a.cc:1\n\n");
 }
 
+Test(stack, an_order_shows_its_lock_wrapper_once)
+{
+	const char *wrapper = own("Mutex::Lock()", 5);
+	const char *text = order_text(text_of("%s,%s", wrapper, own("pay()", 2)),
+				      text_of("%s,%s", wrapper, own("pay()", 1)));
+	cr_expect_eq(occurrences(text, "#0 Mutex::Lock()"), 1);
+	EXPECT_HAS(
+		text,
+		"a taken at (through Mutex::Lock, with the same callers as above)\n      #1 pay()");
+}
+
 Test(stack, scoped_lock_is_advised_where_one_cxx_function_takes_both)
 {
 	const char *first = text_of(GUARD "%s", own("pay()", 1));
