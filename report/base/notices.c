@@ -6,7 +6,7 @@
 /* These concern how findings are shown, and not whether they are found. */
 #define INFORMATIONAL_TOPICS                                                     \
 	"options|suppressions|changed-binary|missing-binary|debuginfod|profile|" \
-	"interrupted|suppressed-deadlock|stopped|checker-loaded"
+	"interrupted|suppressed-deadlock|stopped|checker-loaded|thread-list"
 
 bool notice_is_unchecked(const json_t *notice)
 {

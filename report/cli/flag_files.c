@@ -18,6 +18,8 @@ bool flags_load_suppressions(const struct flags *flags, struct suppressions *set
 {
 	if (!suppressions_load_or_complain(set, flags->options.suppressions))
 		return false;
+	if (flags->options.default_suppressions)
+		suppressions_load_defaults(set);
 	return true;
 }
 
@@ -28,7 +30,7 @@ static void add_record(json_t *record, void *results)
 
 bool flags_read_log(const struct flags *flags, const char *path, struct results *results)
 {
-	results_next_log(results);
+	results_begin_log(results, path);
 	return flags_spare_input(flags, path) && log_read(path, add_record, results);
 }
 

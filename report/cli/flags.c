@@ -28,6 +28,7 @@ enum code {
 	GENERATE,
 	DEBUG_DIR,
 	SYSROOT,
+	DEBUGINFOD_TIMEOUT,
 	FIRST_OPTION, /* then one for each of option_specs */
 };
 
@@ -76,6 +77,8 @@ static const struct entry own_flags[] = {
 	{FLAG("debug-dir", DEBUG_DIR, VALUE_REQUIRED), ALL, "DIR",
 	 "also look for debug files in DIR"},
 	{FLAG("sysroot", SYSROOT, VALUE_REQUIRED), ALL, "DIR", "look for binaries under DIR"},
+	{LATER_FLAG("debuginfod-timeout", DEBUGINFOD_TIMEOUT, VALUE_REQUIRED), ALL, "SECONDS",
+	 "wait no longer for debug files in all; 0 asks no server (5)"},
 	{FLAG("help", HELP, VALUE_NONE), ALL, NULL, "print this help"},
 	{FLAG("version", SHOW_VERSION, VALUE_NONE), ALL, NULL, "print the version"},
 };
@@ -236,6 +239,15 @@ static bool read_duration(const char *flag, const char *value, uint64_t *millise
 	return true;
 }
 
+bool flag_read_debuginfod_timeout(const char *value, struct search_paths *search)
+{
+	uint64_t milliseconds = 0;
+	if (!read_duration("--debuginfod-timeout", value, &milliseconds))
+		return false;
+	search->debuginfod_ms = milliseconds ? (int64_t)milliseconds : -1;
+	return true;
+}
+
 static bool read_tries(const char *value, unsigned *tries)
 {
 	unsigned long number = strtoul(value, NULL, 10);
@@ -265,7 +277,7 @@ static bool apply(struct flags *flags, int code, const char *value)
 	case SHOW_KNOWN:
 		return flags->output.show_known = true;
 	case ALL_INSTANCES:
-		return flags->all_instances = true;
+		return flags->all_instances = flags->selection.all_instances = true;
 	case STRICT:
 		return flags->strict = true;
 	case TIMEOUT:
@@ -284,6 +296,8 @@ static bool apply(struct flags *flags, int code, const char *value)
 	case DEBUG_DIR:
 		return is_folder("--debug-dir", value) &&
 		       append(&flags->search.debug_dirs, &flags->search.debug_dir_count, value);
+	case DEBUGINFOD_TIMEOUT:
+		return flag_read_debuginfod_timeout(value, &flags->search);
 	case SYSROOT:
 		return is_folder("--sysroot", flags->search.sysroot = value);
 	default:

@@ -39,6 +39,7 @@ void flags_reword(const struct flags *flags, json_t *record);
 
 /* These say what is wrong on stderr, and then return false. */
 
+bool flag_read_debuginfod_timeout(const char *value, struct search_paths *search);
 /* Loads every suppression file that the flags and options ask for. */
 bool flags_load_suppressions(const struct flags *flags, struct suppressions *set);
 /* Merges the log at `path` into `results`. */

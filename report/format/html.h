@@ -8,8 +8,8 @@
 struct page {
 	FILE *out;
 	const struct format_style *style;
-	struct pool *pool;     /* emptied after each finding */
-	json_t *excerpts;      /* the markup of source already read, by line and file */
+	struct pool *pool; /* emptied after each finding */
+	json_t *excerpts;  /* the markup of source already read, by line, build, user and file */
 	size_t outer_excerpts; /* how many frames, besides the first of each stack, have had one */
 };
 

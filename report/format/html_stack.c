@@ -8,6 +8,8 @@ static json_t *excerpt_markup(struct pool *pool, const struct frame *frame)
 	struct excerpt excerpt = source_excerpt(pool, frame, 2);
 	struct capture capture;
 	FILE *memory = capture_start(&capture);
+	if (excerpt.why_not)
+		markup(memory, "<span class=\"library\">(%s)</span>", excerpt.why_not);
 	for (size_t i = 0; i < excerpt.count; i++) {
 		size_t line = excerpt.first_line + i;
 		const char *tag = line == frame->line ? "mark" : "span";
@@ -23,7 +25,9 @@ static const char *excerpt_of(struct page *page, const struct frame *frame, bool
 		return "";
 	if (!is_site && (frame->library || page->outer_excerpts++ >= OUTER_EXCERPTS_MOST))
 		return "";
-	const char *key = pool_text(page->pool, "%zu %s", frame->line, frame->raw_file);
+	const char *key = pool_text(page->pool, "%zu %s %s %s", frame->line,
+				    field_text(frame->record, "build_id"),
+				    field_text(frame->record, "user"), frame->raw_file);
 	if (!json_object_get(page->excerpts, key))
 		json_object_set_new_nocheck(page->excerpts, key, excerpt_markup(page->pool, frame));
 	return field_text(page->excerpts, key);

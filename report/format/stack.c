@@ -156,10 +156,15 @@ const char *stack_fold_text(struct pool *pool, const struct stack *stack, size_t
 			    size_t count)
 {
 	const char *called = stack_called(pool, stack, first, count);
-	if (first + count == stack->count || !*called)
-		return pool_text(pool, "%zu standard library frames", count);
-	return pool_text(pool, "%s and %zu more standard library frame%s", called, count - 1,
-			 plural(count - 1));
+	const struct frame *innermost = &stack->frames[first];
+	const char *blocked = flag_field(innermost->record, "blocking") && *innermost->function &&
+					      !same(innermost->function, called)
+				      ? pool_text(pool, ", blocked in %s", innermost->function)
+				      : "";
+	if (!*called)
+		return pool_text(pool, "%zu standard library frames%s", count, blocked);
+	return pool_text(pool, "%s and %zu more standard library frame%s%s", called, count - 1,
+			 plural(count - 1), blocked);
 }
 
 const char *frame_short_place(const struct frame *frame)

@@ -52,23 +52,22 @@ static void print_cells(FILE *out, const char *const cells[PROFILE_COLUMNS])
 	fputs("  ", out);
 }
 
-void text_write_profile(FILE *out, const json_t *results, const struct format_style *style)
+static void print_profile(FILE *out, const json_t *rows, const char *title,
+			  const struct format_style *style)
 {
-	const json_t *profile = json_object_get(results, "profile");
-	size_t total = json_array_size(profile);
+	size_t total = json_array_size(rows);
 	size_t shown = total < PROFILE_ROWS_MOST ? total : PROFILE_ROWS_MOST;
 	if (total == 0)
 		return;
 
 	struct pool pool = {0};
 	struct terminal terminal = {out, style, &pool};
-	paint(&terminal, BOLD, "lockloop: contention profile, %s",
-	      profile_extent(&pool, shown, total));
+	paint(&terminal, BOLD, "lockloop: %s, %s", title, profile_extent(&pool, shown, total));
 	fputs("\n\n", out);
 	print_cells(out, profile_headings);
 	fputs("lock\n", out);
 	for (size_t i = 0; i < shown; i++) {
-		struct profile_row row = profile_row_read(&pool, json_array_get(profile, i));
+		struct profile_row row = profile_row_read(&pool, json_array_get(rows, i));
 		print_cells(out, row.cells);
 		paint(&terminal, BOLD, "%s", row.lock);
 		fputc('\n', out);
@@ -77,6 +76,15 @@ void text_write_profile(FILE *out, const json_t *results, const struct format_st
 	}
 	fputc('\n', out);
 	pool_free(&pool);
+}
+
+void text_write_profile(FILE *out, const json_t *results, const struct format_style *style)
+{
+	const json_t *rows = json_object_get(results, "profile");
+	const json_t *classes = json_object_get(results, "profile_classes");
+	print_profile(out, rows, "contention profile", style);
+	if (json_array_size(classes) < json_array_size(rows))
+		print_profile(out, classes, "totals by lock class", style);
 }
 
 static const char *summary_color(const json_t *summary)

@@ -42,6 +42,11 @@ static void print_frame(const struct terminal *terminal, const struct frame *fra
 static void print_source(const struct terminal *terminal, const struct frame *frame, int indent)
 {
 	struct excerpt excerpt = source_excerpt(terminal->pool, frame, 0);
+	if (excerpt.why_not) {
+		fprintf(terminal->out, "%*s", indent, "");
+		paint(terminal, DIM, "(%s)", excerpt.why_not);
+		fputc('\n', terminal->out);
+	}
 	if (excerpt.count == 0 || !*excerpt.lines[0])
 		return;
 	fprintf(terminal->out, "%*s", indent, "");

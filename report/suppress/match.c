@@ -86,12 +86,18 @@ static bool shows_stuck_thread(const json_t *finding)
 
 json_t *suppressions_hang_notice(const struct suppressions *set, const json_t *finding)
 {
-	const struct rule *rule =
-		shows_stuck_thread(finding) ? suppressions_match(set, finding) : NULL;
-	if (!rule || rule->is_default)
+	if (!shows_stuck_thread(finding))
 		return NULL;
-	return notice_from("suppressed-deadlock",
-			   formatted("a deadlock is suppressed by %.200s (%s:%zu); its threads "
-				     "stay blocked, so the program may never end",
-				     rule->text, rule->file, rule->line));
+	/* A finding has no id as it arrives, so a rule that is not found again went by that. */
+	const struct rule *rule = suppressions_match(set, finding);
+	if (rule && rule->is_default)
+		return NULL;
+	char *by = rule ? formatted("%.200s (%s:%zu)", rule->text, rule->file, rule->line)
+			: copy_of("its id");
+	json_t *notice = notice_from("suppressed-deadlock",
+				     formatted("a deadlock is suppressed by %s; its threads stay "
+					       "blocked, so the program may never end",
+					       by));
+	free(by);
+	return notice;
 }

@@ -38,7 +38,7 @@ void suppressions_free(struct suppressions *set);
 
 /* The first rule that covers a symbolized finding, or NULL. */
 const struct rule *suppressions_match(const struct suppressions *set, const json_t *finding);
-/* For a finding of threads that can never go on, which one of the user's rules covers: a new notice
- * that the program may now hang. NULL for any other finding. */
+/* For a finding that was suppressed: a new notice that the program may now hang, if it is of
+ * threads that can never go on and the rule is the user's. Otherwise NULL. */
 json_t *suppressions_hang_notice(const struct suppressions *set, const json_t *finding);
 bool pattern_matches(const char *pattern, const char *text);

@@ -52,7 +52,7 @@ Test(stack, the_call_that_blocks_and_signal_frames_are_shown)
 					      "%s,{'signal':true,'pc':'0x1'},%s",
 					      own("on_alarm", 1), own("main", 2)));
 	const char *text = rendered("text", results);
-	EXPECT_HAS(text, "#0 [fgets and 1 more standard library frame]\n");
+	EXPECT_HAS(text, "#0 [fgets and 1 more standard library frame, blocked in read]\n");
 	EXPECT_HAS(text, "#3 <signal handler called>\n");
 	EXPECT_HAS(text, "SUMMARY: lockloop: deadlock /src/a.cc:1 in on_alarm");
 	for (const char *const *format = WORDS("sarif", "junit", "html"); *format; format++)

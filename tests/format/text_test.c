@@ -124,6 +124,16 @@ Test(text, profile_is_a_table_of_the_top)
 	cr_expect_eq(occurrences(text, "and other locks"), 19);
 }
 
+Test(text, profile_has_totals_by_class_if_they_join_rows)
+{
+	json_t *results = sample();
+	json_object_set(results, "profile_classes", member(results, "profile"));
+	EXPECT_LACKS(rendered("text", results), "totals by lock class");
+	json_object_set_new(results, "profile_classes",
+			    json_pack("[O]", member(results, "profile.0")));
+	EXPECT_HAS(rendered("text", results), "totals by lock class");
+}
+
 Test(text, colour_adds_only_escapes_and_spares_the_loop_line)
 {
 	const char *plain = rendered("text", sample());

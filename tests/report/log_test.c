@@ -143,7 +143,8 @@ Test(log, hostile_names_stay_text)
 	assert_lacks(expect(shell("lockloop report \"$(printf '\\033[2J')\""), 2, "").err, "\033");
 }
 
-/* Later releases must read this log, and give its bugs the same ids, or baselines would break. */
+/* Later releases must read this log, and give its bugs the same old ids, or baselines would break.
+ */
 Test(log, reads_version_1)
 {
 	static const char *const bugs[][2] = {{"bad-unlock", "9e23b93c7430f3d8"},
@@ -153,7 +154,7 @@ Test(log, reads_version_1)
 	cr_assert_eq(size_at(results, "findings"), 3);
 	for (int i = 0; i < 3; i++) {
 		cr_assert_str_eq(text_at(results, text_of("findings/%d/kind", i)), bugs[i][0]);
-		cr_assert_str_eq(text_at(results, text_of("findings/%d/id", i)), bugs[i][1]);
+		cr_assert_str_eq(text_at(results, text_of("findings/%d/old_id", i)), bugs[i][1]);
 	}
 	cr_assert_eq(number_at(results, "findings/0/count"), 3);
 	cr_assert_eq(size_at(results, "profile"), 6);

@@ -149,8 +149,9 @@ Test(suppress, only_a_suppressed_deadlock_warns_of_a_hang)
 	json_decref(notice);
 	cr_assert_null(suppressions_hang_notice(
 		&set, parsed(finding("order-inversion", "warning", 1, steps))));
-	cr_assert_null(suppressions_hang_notice(
-		&set, parsed(finding("deadlock", "error", 1, step(frame("g", 1))))));
+	set.rules[0].is_default = true;
+	cr_assert_null(
+		suppressions_hang_notice(&set, parsed(finding("deadlock", "error", 1, steps))));
 	suppressions_free(&set);
 }
 
@@ -242,6 +243,38 @@ Test(suppress, generated_rules_cover_their_findings_and_no_others)
 	assert_has(outcome.out, "7 suppressed by 5 rules");
 	assert_lacks(outcome.out, "unused");
 	expect(shell("lockloop report --suppressions=rules others"), 66, "");
+}
+
+/* A finding whose one thread has this name, and whose lock function was called from this module. */
+static char *from_thread(const char *kind, const char *thread, const char *module,
+			 const char *function)
+{
+	return quoted(text_of("{'version':1,'type':'finding','kind':'%s','severity':'warning','"
+			      "threads':[{'name':'%s'}],"
+			      "'steps':[{'stacks':[{'frames':[{'module':'%s','symbols':[{'function'"
+			      ":'%s'}]},{'module':'/jdk/libjvm.so'}]}]}]}\n",
+			      kind, thread, module, function));
+}
+
+Test(suppress, the_installed_rules_cover_only_the_harmless_cases)
+{
+	write_file(
+		"harmless",
+		text_of("%s%s",
+			from_thread("exit-while-locked", "VM Thread", "/jdk/libjvm.so", "lock"),
+			from_thread("lock-loop", "io_thd_1", "/bin/redis-server", "IOThreadMain")));
+	assert_has(prepare("lockloop report harmless").out, "2 suppressed by 2 rules");
+	assert_lacks(prepare("lockloop report harmless").out, "unused");
+	expect(shell("lockloop report --no-default-suppressions harmless"), 66, "");
+	expect(shell("LOCKLOOP_OPTIONS=default_suppressions=0 lockloop report harmless"), 66, "");
+
+	write_file("bugs",
+		   text_of("%s%s%s%s",
+			   from_thread("exit-while-locked", "VM Thread", "/app/libjni.so", "a"),
+			   from_thread("exit-while-locked", "worker", "/jdk/libjvm.so", "b"),
+			   from_thread("deadlock", "VM Thread", "/jdk/libjvm.so", "c"),
+			   from_thread("lock-loop", "io_thd_1", "/bin/redis-server", "d")));
+	cr_assert_eq(number_at(report_json("bugs"), "summary/warnings"), 4);
 }
 
 Test(suppress, render_gives_the_verdict)
