@@ -50,9 +50,9 @@ static unsigned size_class(size_t size)
 	return 64U - (unsigned)__builtin_clzl((size < SMALLEST ? SMALLEST : size) - 1);
 }
 
-static void *carve(size_t size)
+static void *carve(size_t size, size_t alignment)
 {
-	size_t padding = -(uintptr_t)arena.next & ((size < CACHE_LINE ? size : CACHE_LINE) - 1);
+	size_t padding = -(uintptr_t)arena.next & (alignment - 1);
 	if ((size_t)(arena.end - arena.next) < padding + size) {
 		char *block = map(BLOCK);
 		if (!block)
@@ -82,8 +82,9 @@ void *arena_take(size_t size)
 	unsigned class = size_class(size);
 	size_t rounded = (size_t)1 << class;
 	void **memory = arena.free_lists[class];
+	size_t alignment = rounded < CACHE_LINE ? rounded : CACHE_LINE;
 	if (!memory)
-		return touch(rounded >= LARGE ? map(rounded) : carve(rounded), size);
+		return touch(rounded >= LARGE ? map(rounded) : carve(rounded, alignment), size);
 	arena.free_lists[class] = *memory;
 	*memory = NULL;
 	return rounded >= LARGE ? touch(memory, size) : memset(memory, 0, rounded);
@@ -100,6 +101,17 @@ void arena_give(void *memory, size_t size)
 		memset(memory, 0, rounded);
 	*(void **)memory = arena.free_lists[class];
 	arena.free_lists[class] = memory;
+}
+
+void arena_abandon(void *memory, size_t size)
+{
+	if (size >= LARGE)
+		SYSTEM(madvise, memory, size, MADV_DONTNEED);
+}
+
+void *arena_keep(size_t size)
+{
+	return carve(size, sizeof(void *));
 }
 
 /* A large pool is read at random, where a miss in the TLB costs as much as the one in the cache. */

@@ -11,6 +11,11 @@ void arena_start(size_t budget, void (*on_shortage)(enum arena_shortage));
 /* Zeroed memory, aligned to its size up to a cache line; NULL if there is no more. */
 void *arena_take(size_t size);
 void arena_give(void *memory, size_t size);
+/* For memory that a reader without the lock may go on trusting: it is never used again, and what
+ * such a reader finds there is either what was left or zeros. */
+void arena_abandon(void *memory, size_t size);
+/* A few KB at most that are never given back, and so are not rounded up. Aligned to a word. */
+void *arena_keep(size_t size);
 size_t arena_mapped(void);
 
 /* Fixed-size objects named by 32-bit indexes. Index 0 is none. Pools hold the order graph, and

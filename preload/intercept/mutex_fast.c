@@ -83,30 +83,51 @@ static NOINLINE int lock_profiled(pthread_mutex_t *mutex, uint32_t mode, uintptr
 	if (checker.bits != CHECKER_PROFILING || !mutex_is_ordinary(kind))
 		return lock_slowly(mutex, mode, pc, sp, fp);
 	struct thread *self = checker_enter_keeping(CHECKER_PROFILING);
-	const struct remembered_stack *known =
-		stack_recall(&self->stacks, (struct caller){pc, sp, fp});
-	if (!known || !take_if_free(self, mutex, kind)) {
+	struct caller caller = {pc, sp, fp};
+	const struct remembered_stack *known = stack_recall(&self->stacks, caller);
+	stack_id stack = LIKELY(known) ? known->stack : stack_find(&self->stacks, caller);
+	if (!stack || !take_if_free(self, mutex, kind)) {
 		checker.bits = CHECKER_PROFILING;
 		return lock_slowly(mutex, mode, pc, sp, fp);
 	}
 	if (!*mutex_mark(mutex) ||
-	    !fast_acquired(self, mutex_claim(mutex, kind, known->stack, mode & CLAIM_TRY)))
-		return taken_check_all(mutex, known->stack, mode);
+	    !fast_acquired(self, mutex_claim(mutex, kind, stack, mode & CLAIM_TRY)))
+		return taken_check_all(mutex, stack, mode);
 	profile_acquired(self, self->held.top - 1);
 	checker_leave();
 	return 0;
+}
+
+INLINE int lock_from(struct thread *self, pthread_mutex_t *mutex, int kind, uint32_t mode,
+		     struct caller caller, stack_id stack)
+{
+	if (LIKELY(take_if_free(self, mutex, kind)))
+		return mutex_taken(self, mutex, kind, stack, mode);
+	if (!mode)
+		return lock_contended(mutex, stack, caller.pc, caller.sp, caller.fp);
+	checker.bits = 0;
+	return lock_slowly(mutex, mode, caller.pc, caller.sp, caller.fp);
+}
+
+/* The stack is not in the thread's cache. */
+static NOINLINE int lock_unrecalled(pthread_mutex_t *mutex, uint32_t mode, uintptr_t pc,
+				    uintptr_t sp, uintptr_t fp)
+{
+	struct thread *self = checker.self;
+	struct caller caller = {pc, sp, fp};
+	stack_id stack = stack_find(&self->stacks, caller);
+	if (LIKELY(stack))
+		return lock_from(self, mutex, mutex_kind(mutex), mode & CLAIM_TRY, caller, stack);
+	checker.bits = 0;
+	return lock_slowly(mutex, mode, pc, sp, fp);
 }
 
 INLINE int lock_ordinary(pthread_mutex_t *mutex, int kind, uint32_t mode, struct caller caller)
 {
 	struct thread *self = checker_enter_fast();
 	const struct remembered_stack *known = stack_recall(&self->stacks, caller);
-	if (LIKELY(known && take_if_free(self, mutex, kind)))
-		return mutex_taken(self, mutex, kind, known->stack, mode);
-	if (known && !mode)
-		return lock_contended(mutex, known->stack, caller.pc, caller.sp, caller.fp);
-	checker.bits = 0;
-	return lock_slowly(mutex, mode, caller.pc, caller.sp, caller.fp);
+	return LIKELY(known) ? lock_from(self, mutex, kind, mode, caller, known->stack)
+			     : lock_unrecalled(mutex, mode, caller.pc, caller.sp, caller.fp);
 }
 
 static NOINLINE int lock_any_kind(pthread_mutex_t *mutex, uint32_t mode, uintptr_t pc, uintptr_t sp,

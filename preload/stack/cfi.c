@@ -3,15 +3,9 @@
 #include <dlfcn.h>
 #include <string.h>
 
-#if defined __x86_64__
-enum { REGISTER_FP = 6, REGISTER_SP = 7 };
-#else
-enum { REGISTER_FP = 29, REGISTER_SP = 31 };
-#endif
-
 /* Pointer encodings (Linux Standard Base) and instructions (DWARF 5, section 6.4.2). */
 enum { PE_ULEB = 1, PE_2 = 2, PE_4 = 3, PE_SIGNED = 8, PE_PC_RELATIVE = 0x10, PE_TABLE = 0x3b };
-enum { OP_DEREF = 0x06, OP_BREG0 = 0x70 };
+enum { OP_DEREF = 0x06, OP_PLUS_UCONST = 0x23, OP_BREG0 = 0x70, OP_BREG31 = 0x8f };
 enum {
 	CFA_NOP,
 	CFA_SET_LOC,
@@ -111,43 +105,71 @@ static cursor find_entry(uintptr_t pc)
 	return low ? header + table[2 * low - 1] : NULL;
 }
 
-static void set_register(struct machine *machine, uint64_t number, enum cfi_base base,
-			 int64_t offset)
+static uint8_t register_index(uint64_t number)
 {
-	struct cfi_place place = {(int32_t)offset, (uint8_t)base};
+	for (unsigned index = 0; index < SAVED_REGISTERS; index++)
+		if (register_dwarf_number(index) == number)
+			return (uint8_t)index;
+	return number == DWARF_SP ? REGISTER_SP : REGISTER_OTHER;
+}
+
+/* NULL for a register that no caller can depend on. */
+static struct cfi_place *place_in(struct cfi_rule *rule, const struct machine *machine,
+				  uint64_t number)
+{
 	if (number == machine->return_register)
-		machine->rule.return_address = place;
-	else if (number == REGISTER_FP)
-		machine->rule.fp = place;
+		return &rule->return_address;
+	uint8_t index = register_index(number);
+	return index < SAVED_REGISTERS ? &rule->saved[index] : NULL;
+}
+
+static void set_register(struct machine *machine, uint64_t number, struct cfi_place place)
+{
+	struct cfi_place *kept = place_in(&machine->rule, machine, number);
+	if (kept)
+		*kept = place;
 }
 
 static void restore_register(struct machine *machine, uint64_t number)
 {
-	if (number == machine->return_register)
-		machine->rule.return_address = machine->initial.return_address;
-	else if (number == REGISTER_FP)
-		machine->rule.fp = machine->initial.fp;
+	const struct cfi_place *initial = place_in(&machine->initial, machine, number);
+	if (initial)
+		set_register(machine, number, *initial);
 }
 
-static uint8_t cfa_base(uint64_t number)
+static struct cfi_place relative_to(uint64_t number, enum cfi_base base, int64_t offset)
 {
-	return number == REGISTER_SP   ? CFI_SP_PLUS
-	       : number == REGISTER_FP ? CFI_FP_PLUS
-				       : CFI_UNKNOWN;
+	uint8_t from = register_index(number);
+	return (struct cfi_place){.offset = (int32_t)offset,
+				  .base = from == REGISTER_OTHER ? CFI_UNKNOWN : (uint8_t)base,
+				  .from = from};
 }
 
-/* Follows only what compilers write for a frame that realigns the stack: fp plus an offset, with
- * a load after it for the CFA. */
-static struct cfi_place read_expression(cursor *at, bool loads)
+static struct cfi_place at_cfa(int64_t offset)
+{
+	return (struct cfi_place){.offset = (int32_t)offset, .base = CFI_AT_CFA};
+}
+
+/* Follows only what compilers and assembly code write for a frame that realigns the stack: a
+ * register plus an offset, and for the CFA perhaps a load and an addition after that. */
+static struct cfi_place read_expression(cursor *at, enum cfi_base base)
 {
 	uint64_t size = read_leb(at, false);
-	cursor operation = *at;
-	*at += size;
-	if (size < 2 || *operation++ != OP_BREG0 + REGISTER_FP)
+	cursor operation = *at, end = *at += size;
+	if (size < 2 || *operation < OP_BREG0 || *operation > OP_BREG31)
 		return (struct cfi_place){0};
-	int32_t offset = (int32_t)read_leb(&operation, true);
-	bool whole = operation + loads == *at && (!loads || *operation == OP_DEREF);
-	return (struct cfi_place){offset, whole ? CFI_AT_FP : CFI_UNKNOWN};
+	uint64_t number = *operation++ - (uint64_t)OP_BREG0, addend = 0;
+	int64_t offset = (int64_t)read_leb(&operation, true);
+	if (base == CFI_REGISTER_PLUS && operation < end && *operation == OP_DEREF) {
+		base = CFI_AT_REGISTER;
+		if (++operation < end && *operation == OP_PLUS_UCONST) {
+			operation++;
+			addend = read_leb(&operation, false);
+		}
+	}
+	struct cfi_place place = relative_to(number, base, offset);
+	place.addend = (uint16_t)addend;
+	return operation == end && addend <= UINT16_MAX ? place : (struct cfi_place){0};
 }
 
 static int64_t read_scaled(const struct machine *machine, cursor *at, bool is_signed)
@@ -162,8 +184,7 @@ static bool define_register(struct machine *machine, uint8_t code, cursor *at)
 	switch (code) {
 	case CFA_OFFSET_EXTENDED:
 	case CFA_OFFSET_EXTENDED_SF:
-		place.base = CFI_AT_CFA;
-		place.offset = (int32_t)read_scaled(machine, at, code == CFA_OFFSET_EXTENDED_SF);
+		place = at_cfa(read_scaled(machine, at, code == CFA_OFFSET_EXTENDED_SF));
 		break;
 	case CFA_RESTORE_EXTENDED:
 		restore_register(machine, number);
@@ -172,12 +193,14 @@ static bool define_register(struct machine *machine, uint8_t code, cursor *at)
 		place.base = CFI_UNCHANGED;
 		break;
 	case CFA_EXPRESSION:
-		place = read_expression(at, false);
+		place = read_expression(at, CFI_AT_REGISTER);
 		break;
 	case CFA_VAL_EXPRESSION:
-		read_expression(at, false);
+		read_expression(at, CFI_UNKNOWN);
 		break;
 	case CFA_REGISTER:
+		place = relative_to(read_leb(at, false), CFI_REGISTER_PLUS, 0);
+		break;
 	case CFA_VAL_OFFSET:
 	case CFA_VAL_OFFSET_SF:
 		read_leb(at, false);
@@ -187,7 +210,7 @@ static bool define_register(struct machine *machine, uint8_t code, cursor *at)
 	default:
 		return false;
 	}
-	set_register(machine, number, place.base, place.offset);
+	set_register(machine, number, place);
 	return true;
 }
 
@@ -219,7 +242,7 @@ static bool execute_long(struct machine *machine, uint8_t code, cursor *at)
 		return true;
 	case CFA_DEF_CFA:
 	case CFA_DEF_CFA_SF:
-		cfa->base = cfa_base(read_leb(at, false));
+		*cfa = relative_to(read_leb(at, false), CFI_REGISTER_PLUS, cfa->offset);
 		/* fall through */
 	case CFA_DEF_CFA_OFFSET:
 	case CFA_DEF_CFA_OFFSET_SF:
@@ -228,10 +251,10 @@ static bool execute_long(struct machine *machine, uint8_t code, cursor *at)
 				      : (int32_t)read_scaled(machine, at, true);
 		return true;
 	case CFA_DEF_CFA_REGISTER:
-		cfa->base = cfa_base(read_leb(at, false));
+		*cfa = relative_to(read_leb(at, false), CFI_REGISTER_PLUS, cfa->offset);
 		return true;
 	case CFA_DEF_CFA_EXPRESSION:
-		*cfa = read_expression(at, true);
+		*cfa = read_expression(at, CFI_REGISTER_PLUS);
 		return true;
 	case CFA_GNU_ARGS_SIZE:
 		read_leb(at, false);
@@ -248,8 +271,7 @@ static bool execute(struct machine *machine, cursor at, cursor end, uintptr_t pc
 		if ((code & 0xc0) == CFA_ADVANCE_LOC)
 			machine->location += operand * machine->code_unit;
 		else if ((code & 0xc0) == CFA_OFFSET)
-			set_register(machine, operand, CFI_AT_CFA,
-				     read_scaled(machine, &at, false));
+			set_register(machine, operand, at_cfa(read_scaled(machine, &at, false)));
 		else if ((code & 0xc0) == CFA_RESTORE)
 			restore_register(machine, operand);
 		else if (!execute_long(machine, code, &at))
@@ -266,6 +288,8 @@ static void read_augmentation(struct machine *machine, const char *letters, curs
 	for (; *letters; letters++) {
 		if (*letters == 'R') {
 			machine->pointer_encoding = *data++;
+		} else if (*letters == 'S') {
+			machine->rule.is_signal_frame = true;
 		} else if (*letters == 'L') {
 			data++;
 		} else if (*letters == 'P') {
@@ -291,7 +315,9 @@ static bool start_machine(struct machine *machine, cursor at)
 	machine->return_register = version == 1 ? *at++ : read_leb(&at, false);
 	if (machine->has_augmentation)
 		read_augmentation(machine, augmentation + 1, &at);
-	machine->rule.fp.base = machine->rule.return_address.base = CFI_UNCHANGED;
+	machine->rule.return_address.base = CFI_UNCHANGED;
+	for (unsigned i = 0; i < SAVED_REGISTERS; i++)
+		machine->rule.saved[i].base = CFI_UNCHANGED;
 	bool understood = execute(machine, at, end, UINTPTR_MAX);
 	machine->initial = machine->rule;
 	return understood;

@@ -23,7 +23,6 @@ static void walk_with_libunwind(struct walk *walk, struct caller caller)
 {
 	int saved = errno, count = backtrace(pcs, COUNT_OF(pcs)), i = 0;
 	errno = saved;
-	walk->repeatable = false;
 	while (i < count && (uintptr_t)pcs[i] != caller.pc)
 		i++;
 	while (i < count && walk_add_frame(walk, (uintptr_t)pcs[i]))

@@ -1,13 +1,14 @@
 #include "preload/stack/stack.h"
 
 #include "preload/base/arena.h"
+#include "preload/base/map.h"
 
 #include <string.h>
 
 struct stack **stack_chunks[1 << 15];
 
-static stack_id last_id, *buckets;
-static uint32_t bucket_count;
+static stack_id last_id;
+static struct map ids_by_hash;
 
 static struct stack **slot_of(stack_id id)
 {
@@ -26,24 +27,14 @@ uintptr_t stack_pc(stack_id id)
 	return stack->depth ? frame_pc(stack->frames[0]) : 0;
 }
 
-static void link_into_bucket(stack_id id)
+const struct stack_sample *stack_sample(stack_id id)
 {
-	struct stack *stack = *slot_of(id);
-	stack->next = buckets[stack->hash & (bucket_count - 1)];
-	buckets[stack->hash & (bucket_count - 1)] = id;
+	return __atomic_load_n(&stack_get(id)->sample, __ATOMIC_ACQUIRE);
 }
 
-static void grow_buckets(void)
+void stack_set_sample(stack_id id, const struct stack_sample *sample)
 {
-	uint32_t count = bucket_count ? 4 * bucket_count : 256;
-	stack_id *larger = arena_take(count * sizeof *larger);
-	if (!larger)
-		return;
-	arena_give(buckets, bucket_count * sizeof *buckets);
-	buckets = larger;
-	bucket_count = count;
-	for (stack_id id = 1; id <= last_id; id++)
-		link_into_bucket(id);
+	__atomic_store_n(&(*slot_of(id))->sample, sample, __ATOMIC_RELEASE);
 }
 
 static stack_id add(const frame_word *frames, const struct stack *head)
@@ -55,32 +46,29 @@ static stack_id add(const frame_word *frames, const struct stack *head)
 	if (!*chunk)
 		*chunk = arena_take(STACK_CHUNK * sizeof(struct stack *));
 	struct stack *stack =
-		*chunk ? arena_take(sizeof *head + head->depth * sizeof *frames) : NULL;
+		*chunk ? arena_keep(sizeof *head + head->depth * sizeof *frames) : NULL;
 	if (!stack)
 		return 0;
 	*stack = *head;
 	memcpy(stack->frames, frames, head->depth * sizeof *frames);
 	*slot_of(id) = stack;
-	link_into_bucket(id);
 	__atomic_store_n(&last_id, id, __ATOMIC_RELEASE);
 	return id;
 }
 
 stack_id stack_intern(const frame_word *frames, uint16_t depth, uint16_t flags)
 {
-	if (last_id >= bucket_count)
-		grow_buckets();
-	if (!buckets || !depth)
-		return 0;
-	uint64_t sum = flags;
+	uint64_t hash = flags;
 	for (uint16_t i = 0; i < depth; i++)
-		sum = (sum << 7 | sum >> 57) * 5 + frames[i];
-	struct stack head = {.hash = (uint32_t)mix_bits(sum), .depth = depth, .flags = flags};
-	for (stack_id id = buckets[head.hash & (bucket_count - 1)]; id; id = (*slot_of(id))->next) {
-		const struct stack *known = *slot_of(id);
-		if (known->hash == head.hash && known->depth == depth && known->flags == flags &&
+		hash = mix_bits(hash + frames[i]);
+	/* Of two stacks with one hash, the later is filed under the next. */
+	for (uint32_t *id; depth && (id = map_insert(&ids_by_hash, hash)); hash++) {
+		if (!*id)
+			return *id = add(frames, &(struct stack){.depth = depth, .flags = flags});
+		const struct stack *known = *slot_of(*id);
+		if (known->depth == depth && known->flags == flags &&
 		    memcmp(known->frames, frames, depth * sizeof *frames) == 0)
-			return id;
+			return *id;
 	}
-	return add(frames, &head);
+	return 0;
 }

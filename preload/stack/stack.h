@@ -1,5 +1,5 @@
-/* Every distinct stack, stored once and named by a small number. Stacks never change, so reading
- * needs no lock; adding one needs the state lock. */
+/* Every distinct stack, stored once and named by a small number. Its frames never change, so
+ * reading needs no lock; adding one needs the state lock. */
 #pragma once
 
 #include "preload/base/system.h"
@@ -16,8 +16,7 @@ enum { STACK_DEPTH_MOST = 512, STACK_CHUNK = 1024 };
 enum stack_flags { STACK_TRUNCATED = 1, STACK_IN_HANDLER = 2, STACK_HANDLER_DEPTH_UNIT = 4 };
 
 struct stack {
-	stack_id next; /* with the same hash bucket */
-	uint32_t hash;
+	const struct stack_sample *sample; /* or NULL: see sample.h */
 	uint16_t depth, flags;
 	frame_word frames[]; /* innermost first */
 };
@@ -43,5 +42,9 @@ static inline module_id frame_module(frame_word frame)
 const struct stack *stack_get(stack_id id);
 /* 0 if there is no memory. */
 stack_id stack_intern(const frame_word *frames, uint16_t depth, uint16_t flags);
+/* NULL if it has none. */
+const struct stack_sample *stack_sample(stack_id id);
+/* With the state lock, for a stack that has none. */
+void stack_set_sample(stack_id id, const struct stack_sample *sample);
 /* The innermost pc, or 0. */
 uintptr_t stack_pc(stack_id id);

@@ -3,166 +3,201 @@
 #include "preload/base/arena.h"
 #include "preload/base/state_lock.h"
 
-/* Past BYTES_MOST a thread starts afresh. CHAIN_MOST bounds a look-up where many stacks share
- * their pc and sp. */
-enum { FIRST_BUCKETS = 128, BUCKETS_MOST = 1 << 16, CHAIN_MOST = 48 };
-enum { FIRST_BLOCK = 4096, BLOCK_MOST = 256 * 1024, BYTES_MOST = 4 << 20 };
+#include <pthread.h>
 
-struct stack_block {
-	struct stack_block *next;
-	size_t size, used;
-};
+/* A quarter of a block is buckets. */
+enum { FIRST_BLOCK = 4096, BLOCK_MOST = 512 * 1024, BYTES_PER_BUCKET = 32 };
+/* Many stacks may share one pc and sp. Trying more than these costs more than following the path.
+ */
+enum { CHAIN_MOST = 4 };
+/* Prime, so that the choice does not fall into step with a loop. */
+enum { MISSES_PER_TURN = 2039 };
+enum { FP_FACTOR = 0x9e37 };
 
-static size_t bucket_bytes(uint32_t mask)
+/* The kernel maps nothing else so near the top of the first stack, whatever its limit. */
+#define FIRST_STACK_SIZE ((uintptr_t)7 << 20)
+
+extern void *__libc_stack_end;
+
+static uint32_t block_bytes(const struct stack_cache *cache)
 {
-	return (mask + (size_t)1) * sizeof(struct remembered_stack *);
+	return (cache->mask + 1) * BYTES_PER_BUCKET;
 }
 
-bool stack_cache_init(struct stack_cache *memory)
+void stack_cache_forget(struct stack_cache *cache)
 {
-	memory->mask = FIRST_BUCKETS - 1;
-	memory->buckets = arena_take(bucket_bytes(memory->mask));
-	return memory->buckets != NULL;
+	for (uint32_t i = 0; i <= cache->mask; i++)
+		STORE(cache->buckets[i], NULL);
 }
 
-void stack_cache_forget(struct stack_cache *memory)
+/* Only the owner, which is not reading an entry, may use their memory again. */
+static void start_afresh(struct stack_cache *cache)
 {
-	for (uint32_t i = 0; i <= memory->mask; i++)
-		STORE(memory->buckets[i], NULL);
-	memory->count = 0;
+	cache->used = (cache->mask + 1) * (uint32_t)sizeof(struct remembered_stack *);
+	cache->turns_full = 0;
 }
 
-static void free_blocks(struct stack_cache *memory)
+void stack_cache_free(struct stack_cache *cache)
 {
-	while (memory->blocks) {
-		struct stack_block *block = memory->blocks;
-		memory->blocks = block->next;
-		arena_give(block, block->size);
-	}
-	memory->bytes = 0;
+	arena_give(cache->buckets, block_bytes(cache));
 }
 
-void stack_cache_free(struct stack_cache *memory)
+static bool replace_block(struct stack_cache *cache, uint32_t bytes)
 {
-	free_blocks(memory);
-	arena_give(memory->buckets, bucket_bytes(memory->mask));
-}
-
-static bool add_block(struct stack_cache *memory, size_t needed)
-{
-	size_t size = FIRST_BLOCK;
-	while (size < sizeof(struct stack_block) + needed ||
-	       (size < memory->bytes && size < BLOCK_MOST))
-		size *= 2;
-	struct stack_block *block = memory->bytes < BYTES_MOST ? arena_take(size) : NULL;
+	struct remembered_stack **block = arena_take(bytes);
 	if (!block)
 		return false;
-	*block = (struct stack_block){memory->blocks, size, sizeof *block};
-	memory->blocks = block;
-	memory->bytes += size;
+	stack_cache_free(cache);
+	cache->buckets = block;
+	cache->mask = bytes / BYTES_PER_BUCKET - 1;
+	start_afresh(cache);
 	return true;
 }
 
-static void *take(struct stack_cache *memory, size_t size)
+bool stack_cache_init(struct stack_cache *cache)
 {
-	struct stack_block *block = memory->blocks;
-	if ((!block || block->used + size > block->size) && !add_block(memory, size)) {
-		stack_cache_forget(memory);
-		free_blocks(memory);
-		if (!add_block(memory, size))
-			return NULL;
-	}
-	block = memory->blocks;
-	block->used += size;
-	return (char *)block + block->used - size;
+	*cache = (struct stack_cache){.misses_left = MISSES_PER_TURN,
+				      .own = {(uintptr_t)__libc_stack_end, FIRST_STACK_SIZE}};
+	return replace_block(cache, FIRST_BLOCK);
 }
 
-static void link_first(struct stack_cache *memory, struct remembered_stack *known)
+/* glibc puts a thread's descriptor at the very top of its stack, whoever supplied the memory. */
+void stack_cache_set_thread_stack(struct stack_cache *cache, size_t size)
 {
-	struct remembered_stack **bucket =
-		&memory->buckets[stack_bucket(memory, known->pc, known->sp)];
-	known->next = *bucket;
-	*bucket = known;
+	enum { DESCRIPTOR_MOST = 2 * PAGE_BYTES };
+	uintptr_t top = (uintptr_t)pthread_self(), sp = (uintptr_t)__builtin_frame_address(0);
+	struct own_stack own = {top, size > DESCRIPTOR_MOST ? size - DESCRIPTOR_MOST : 0};
+	if (own_stack_has(own, sp))
+		cache->own = own;
 }
 
-static void grow_buckets(struct stack_cache *memory)
+static uint32_t entry_bytes(uint32_t slot_count)
 {
-	struct stack_cache old = *memory;
-	struct remembered_stack **larger = arena_take(bucket_bytes(4 * old.mask + 3));
-	if (!larger)
+	return (uint32_t)(sizeof(struct remembered_stack) + slot_count * sizeof(uint16_t));
+}
+
+static uint32_t bytes_in_buckets(const struct stack_cache *cache)
+{
+	uint32_t bytes = 0;
+	for (uint32_t i = 0; i <= cache->mask; i++)
+		for (const struct remembered_stack *known = LOAD(cache->buckets[i]); known;
+		     known = known->next)
+			bytes += entry_bytes(known->slot_count);
+	return bytes;
+}
+
+/* The block is full. Entries are cheap to make again, so none is moved. The largest block is
+ * emptied only after many misses, or a thread with too many stacks would do nothing else. */
+static void make_room(struct stack_cache *cache)
+{
+	enum { TURNS_KEPT_FULL = 64 };
+	uint32_t bytes = block_bytes(cache);
+	if (cache->turns_full > 0 && ++cache->turns_full < TURNS_KEPT_FULL) {
+		cache->resting = true;
 		return;
-	memory->buckets = larger;
-	memory->mask = 4 * old.mask + 3;
-	for (uint32_t i = 0; i <= old.mask; i++) {
-		for (struct remembered_stack *known = old.buckets[i], *next; known; known = next) {
-			next = known->next;
-			link_first(memory, known);
+	}
+	if (cache->turns_full > 0 || bytes_in_buckets(cache) < bytes / 4) {
+		stack_cache_forget(cache);
+		start_afresh(cache);
+		return;
+	}
+	bool grown = false;
+	if (bytes < BLOCK_MOST && state_lock()) {
+		grown = replace_block(cache, 2 * bytes);
+		state_unlock();
+	}
+	cache->turns_full = cache->resting = !grown;
+}
+
+static void link_first(struct remembered_stack **bucket, struct remembered_stack *known)
+{
+	struct remembered_stack *first = known->next = LOAD(*bucket), *last = known;
+	for (int length = 1; last->next;) {
+		struct remembered_stack *next = last->next;
+		if (length == CHAIN_MOST ||
+		    (next->sp == known->sp && next->checksum == known->checksum)) {
+			last->next = next->next;
+		} else {
+			last = next;
+			length++;
 		}
 	}
-	arena_give(old.buckets, bucket_bytes(old.mask));
+	/* Another thread may just have emptied the bucket, and then it stays empty. */
+	__atomic_compare_exchange_n(bucket, &first, known, false, __ATOMIC_RELAXED,
+				    __ATOMIC_RELAXED);
 }
 
-static void remember(struct stack_cache *memory, struct caller caller, const struct walk *walk,
-		     stack_id stack)
+/* Walks the stack, noting its slots in the block's free space. */
+static NOINLINE stack_id find_and_remember(struct stack_cache *cache, struct caller caller)
 {
-	size_t slots = walk->slot_count ? (walk->slot_count + SLOTS_PER_ROUND - 1U) &
-						  -(size_t)SLOTS_PER_ROUND
-					: SLOTS_PER_ROUND;
-	struct remembered_stack *known = take(memory, sizeof *known + slots * sizeof *walk->slots);
-	if (!known)
-		return;
-	uintptr_t fp_mask = walk->needs_fp ? UINTPTR_MAX : 0;
-	*known = (struct remembered_stack){.pc = caller.pc,
-					   .sp = caller.sp,
-					   .fp = caller.fp & fp_mask,
-					   .fp_mask = fp_mask,
-					   .stack = stack,
-					   .end = known->slots + slots};
-	for (size_t i = 0; i < slots; i++)
-		known->slots[i] = i < walk->slot_count ? walk->slots[i]
-						       : (struct stack_slot){&known->pc, known->pc};
-	if (2 * ++memory->count > memory->mask && 4 * memory->mask < BUCKETS_MOST)
-		grow_buckets(memory);
-	link_first(memory, known);
-	for (int length = 1; known->next; known = known->next)
-		if (++length > CHAIN_MOST) {
-			known->next = NULL;
-			break;
-		}
-}
-
-static const struct remembered_stack *recall_and_promote(struct stack_cache *memory,
-							 struct caller caller)
-{
-	/* Prime, so that the choice does not fall into step with a loop. */
-	enum { MISSES_PER_PROMOTION = 509 };
-	memory->misses_left = MISSES_PER_PROMOTION;
-	struct remembered_stack **bucket =
-		&memory->buckets[stack_bucket(memory, caller.pc, caller.sp)];
-	struct remembered_stack *first = LOAD(*bucket), *before = NULL, *known = first;
-	for (; known && !stack_is_callers(known, caller); known = known->next)
-		before = known;
-	if (known && before) {
-		before->next = known->next;
-		known->next = first;
-		/* Another thread may just have emptied the bucket, and then it stays empty. */
-		__atomic_compare_exchange_n(bucket, &first, known, false, __ATOMIC_RELAXED,
-					    __ATOMIC_RELAXED);
+	uint32_t free_bytes = block_bytes(cache) - cache->used;
+	if (free_bytes < entry_bytes(SLOTS_PER_ROUND)) {
+		make_room(cache);
+		return unwind_known(caller, cache->own, NULL);
 	}
-	return known;
-}
-
-stack_id stack_capture(struct stack_cache *memory, struct caller caller)
-{
-	const struct remembered_stack *known = stack_recall(memory, caller);
-	if (LIKELY(known) || (known = recall_and_promote(memory, caller)))
-		return known->stack;
-	if (!state_lock())
+	struct remembered_stack *known = (void *)((char *)cache->buckets + cache->used);
+	struct slots slots = {.offsets = known->offsets,
+			      .room = (free_bytes - entry_bytes(0)) / (uint32_t)sizeof(uint16_t)};
+	stack_id stack = unwind_known(caller, cache->own, &slots);
+	if (!stack)
 		return 0;
-	const struct walk *walk = unwind_from(caller);
-	stack_id stack = stack_intern(walk->frames, walk->depth, walk->flags);
-	if (walk->repeatable)
-		remember(memory, caller, walk, stack);
+	if (slots.incomplete && slots.count == slots.room) {
+		make_room(cache);
+		return stack;
+	}
+	if (slots.incomplete || slots.count == 0) {
+		cache->resting = true;
+		return stack;
+	}
+	for (; slots.count % SLOTS_PER_ROUND; slots.count++)
+		known->offsets[slots.count] = known->offsets[0];
+	known->sp = caller.sp;
+	known->stack = stack;
+	known->slot_count = (uint16_t)slots.count;
+	known->fp_factor = slots.uses_fp ? FP_FACTOR : 0;
+	known->checksum = stack_checksum(known, caller);
+	cache->used += entry_bytes(slots.count);
+	link_first(&cache->buckets[stack_bucket(cache, caller.pc, caller.sp)], known);
+	return stack;
+}
+
+static bool wants_entry(struct stack_cache *cache, struct caller caller)
+{
+	if (--cache->misses_left <= 0) {
+		cache->misses_left = MISSES_PER_TURN;
+		cache->resting = false;
+		return true;
+	}
+	const struct remembered_stack *known =
+		LOAD(cache->buckets[stack_bucket(cache, caller.pc, caller.sp)]);
+	for (int length = 1; known && length < CHAIN_MOST; length++)
+		known = known->next;
+	return !known && !cache->resting;
+}
+
+stack_id stack_find(struct stack_cache *cache, struct caller caller)
+{
+	struct followed_path path = path_follow(caller, cache->own);
+	if (wants_entry(cache, caller) &&
+	    (!path.stack || path.end <= mapped_end(cache->own, caller.sp)))
+		return find_and_remember(cache, caller);
+	return LIKELY(path.stack) ? path.stack : unwind_known(caller, cache->own, NULL);
+}
+
+static NOINLINE stack_id capture_unrecalled(struct stack_cache *cache, struct caller caller,
+					    const volatile void *lock)
+{
+	stack_id stack = stack_find(cache, caller);
+	if (stack || !state_lock())
+		return stack;
+	stack = unwind_new(caller, cache->own, lock);
 	state_unlock();
 	return stack;
+}
+
+stack_id stack_capture_for(struct stack_cache *cache, struct caller caller,
+			   const volatile void *lock)
+{
+	const struct remembered_stack *known = stack_recall(cache, caller);
+	return LIKELY(known) ? known->stack : capture_unrecalled(cache, caller, lock);
 }

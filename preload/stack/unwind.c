@@ -1,105 +1,41 @@
 #include "preload/stack/unwind.h"
 
-#include "preload/stack/cfi.h"
+#include "preload/base/state_lock.h"
 
-#include <signal.h>
-#include <string.h>
-#include <ucontext.h>
-
-enum { PAGE = 4096 };
-/* Above these bits a return address may carry a signature. */
-#define PC_BITS ((UINT64_C(1) << 48) - 1)
-
-#if defined __x86_64__
-static const uint8_t sigreturn_code[] = {0x48, 0xc7, 0xc0, 0x0f, 0, 0, 0, 0x0f, 0x05};
-#define SAVED(name) offsetof(ucontext_t, uc_mcontext.gregs[REG_##name])
-enum { SAVED_PC = SAVED(RIP), SAVED_SP = SAVED(RSP), SAVED_FP = SAVED(RBP), SAVED_LINK = 0 };
-#else
-static const uint8_t sigreturn_code[] = {0x68, 0x11, 0x80, 0xd2, 0x01, 0, 0, 0xd4};
-#define SAVED(name) (sizeof(siginfo_t) + offsetof(ucontext_t, uc_mcontext.name))
-enum { SAVED_PC = SAVED(pc), SAVED_SP = SAVED(sp), SAVED_FP = SAVED(regs[29]) };
-enum { SAVED_LINK = SAVED(regs[30]) };
-#endif
-
-enum site_flags {
-	SITE_HIDDEN = 1,
-	SITE_LAST = 2,
-	SITE_HANDLER_CALL = 4,
-	SITE_SIGRETURN = 8,
-	SITE_DOUBTFUL =
-		16, /* in no known function, as an address that is no return address would be */
+enum value_state {
+	VALUE_UNKNOWN,
+	VALUE_AT_ENTRY, /* still what it was when the wrapper was called */
+	VALUE_IN_SLOT,  /* the value is the address of the word that holds it */
+	VALUE_KNOWN,
 };
 
-/* What is known about one instruction. */
-struct site {
-	uintptr_t pc;
-	struct cfi_rule rule;
-	module_id module;
-	uint16_t flags;
-};
-
-/* A register that is read from its slot only when a rule needs it, so that the many frames that
- * save fp as an ordinary register cost no check. */
+/* A register is read from its slot only when a rule needs it, so that a walk does not depend on
+ * the many that functions merely save. */
 struct lazy_register {
-	enum { VALUE_UNKNOWN, VALUE_INITIAL, VALUE_IN_SLOT, VALUE_CHECKED } state;
-	uintptr_t value; /* the slot's address while VALUE_IN_SLOT */
+	uintptr_t value;
+	enum value_state state;
 };
 
 struct walker {
-	struct walk *walk;
-	uintptr_t pc, sp, readable_page;
-	struct lazy_register fp, link;
-	bool exact;
+	uintptr_t pc, sp;
+	struct lazy_register saved[SAVED_REGISTERS], link;
+	struct caller start;
+	uintptr_t mapped_end, readable_page;
+	uint64_t path;
+	struct walk *walk;   /* where the frames go, if the state lock is held; else NULL */
+	struct slots *slots; /* or NULL */
+	bool exact;          /* pc is no return address */
+	bool at_home;        /* it began on the thread's own stack */
+	bool asleep;         /* the stack is another thread's */
+	bool astray;         /* it may have reached frames that are no longer in use */
+	bool met_new_site;   /* and could not learn it */
 };
 
 void (*unwind_replacement)(struct walk *walk, struct caller caller);
 
-static struct site sites[2048];
-static uintptr_t landmarks[LANDMARKS];
 static struct walk the_walk;
 
-void unwind_set_landmark(enum landmark landmark, uintptr_t function)
-{
-	STORE(landmarks[landmark], function);
-}
-
-void unwind_forget_rules(void)
-{
-	memset(sites, 0, sizeof sites);
-}
-
-static bool is_sigreturn(uintptr_t pc)
-{
-	return memory_is_readable(pc) && memory_is_readable(pc + sizeof sigreturn_code - 1) &&
-	       memcmp((const void *)pc, sigreturn_code, sizeof sigreturn_code) == 0;
-}
-
-static const struct site *site_of(uintptr_t pc, bool exact)
-{
-	/* A call may be its function's last instruction. */
-	uintptr_t within = pc - !exact, function = 0;
-	struct site *site = &sites[mix_bits(within) % COUNT_OF(sites)];
-	if (site->pc == within && site->module)
-		return site;
-	*site = (struct site){.pc = within, .module = module_containing(within)};
-	if (!cfi_find(within, &site->rule, &function)) {
-		site->rule.cfa.base = CFI_UNKNOWN;
-		site->flags = SITE_DOUBTFUL;
-	}
-	if (!exact && is_sigreturn(pc))
-		site->flags = SITE_SIGRETURN | SITE_HIDDEN;
-#ifndef UNWIND_SHOWS_OWN_MODULE
-	if (site->module && site->module == module_containing((uintptr_t)&the_walk))
-		site->flags |= SITE_HIDDEN;
-#endif
-	if (function && function == LOAD(landmarks[LANDMARK_THREAD_START]))
-		site->flags |= SITE_LAST;
-	if (function && function == LOAD(landmarks[LANDMARK_HANDLER_CALL]))
-		site->flags |= SITE_HANDLER_CALL;
-	return site;
-}
-
-static bool add_frame(struct walk *walk, const struct site *site, uintptr_t pc, bool exact)
+static bool add_frame(struct walk *walk, const struct code_site *site)
 {
 	if (site->flags & SITE_HANDLER_CALL && !(walk->flags & STACK_IN_HANDLER))
 		walk->flags |=
@@ -110,62 +46,91 @@ static bool add_frame(struct walk *walk, const struct site *site, uintptr_t pc, 
 		walk->flags |= STACK_TRUNCATED;
 		return false;
 	}
-	walk->frames[walk->depth++] = frame_of(pc, site->module) | (exact ? FRAME_EXACT : 0);
+	walk->frames[walk->depth++] = site->frame;
 	return true;
 }
 
 bool walk_add_frame(struct walk *walk, uintptr_t return_address)
 {
-	uintptr_t pc = return_address & PC_BITS;
-	return add_frame(walk, site_of(pc, false), pc, false);
+	uintptr_t pc = frame_pc(strip_signature(return_address));
+	return pc >= PAGE_BYTES && add_frame(walk, site_learn(pc));
 }
 
-/* Unwind tables can be wrong, and a fiber's first frame may lead anywhere. */
-static bool load(struct walker *walker, uintptr_t address, uintptr_t *value)
+static void flag_truncated(const struct walker *walker)
 {
-	struct walk *walk = walker->walk;
-	if (walk->slot_count == COUNT_OF(walk->slots)) {
-		walk->flags |= STACK_TRUNCATED;
+	if (walker->walk)
+		walker->walk->flags |= STACK_TRUNCATED;
+}
+
+static void cannot_repeat(const struct walker *walker)
+{
+	if (walker->slots)
+		walker->slots->incomplete = true;
+}
+
+static bool is_known_mapped(const struct walker *walker, uintptr_t address)
+{
+	return address >= walker->start.sp && address < walker->mapped_end;
+}
+
+static bool is_readable(struct walker *walker, uintptr_t address)
+{
+	if (address % sizeof address)
 		return false;
-	}
-	if (address % sizeof *value ||
-	    (address / PAGE != walker->readable_page && !memory_is_readable(address)))
+	if (is_known_mapped(walker, address) || address / PAGE_BYTES == walker->readable_page)
+		return true;
+	if (!memory_is_readable(address))
 		return false;
-	walker->readable_page = address / PAGE;
-	*value = *(const uintptr_t *)address;
-	walk->slots[walk->slot_count++] = (struct stack_slot){(const uintptr_t *)address, *value};
+	walker->readable_page = address / PAGE_BYTES;
 	return true;
 }
+
+static bool load(struct walker *walker, uintptr_t address, uintptr_t *value)
+{
+	struct slots *slots = walker->slots;
+	size_t offset = (address - walker->start.sp) / sizeof address;
+	if (slots && slots->count < slots->room && is_known_mapped(walker, address) &&
+	    offset <= UINT16_MAX)
+		slots->offsets[slots->count++] = (uint16_t)offset;
+	else
+		cannot_repeat(walker);
+	if (!is_readable(walker, address))
+		return false;
+	*value = stack_word(address);
+	return true;
+}
+
+/* NULL where the stack ends, or if the site is new and the walker may not learn it. */
+static const struct code_site *current_site(struct walker *walker)
+{
+	walker->pc = strip_signature(walker->pc);
+	if (walker->pc < PAGE_BYTES || walker->pc != frame_pc(walker->pc))
+		return NULL;
+	frame_word place = walker->pc | (walker->exact ? FRAME_EXACT : 0);
+	const struct code_site *site = walker->walk ? site_learn(place) : site_find(place);
+	walker->met_new_site |= !site;
+	return site;
+}
+
+static void recover_entry_registers(struct walker *walker);
 
 static bool use(struct walker *walker, struct lazy_register *lazy)
 {
-	if (lazy->state == VALUE_UNKNOWN ||
-	    (lazy->state == VALUE_IN_SLOT && !load(walker, lazy->value, &lazy->value)))
-		return false;
-	walker->walk->needs_fp |= lazy->state == VALUE_INITIAL;
-	lazy->state = VALUE_CHECKED;
-	return true;
+	if (lazy->state == VALUE_AT_ENTRY && lazy == &walker->saved[REGISTER_FP]) {
+		if (walker->slots)
+			walker->slots->uses_fp = true;
+		lazy->state = VALUE_KNOWN;
+	}
+	if (lazy->state == VALUE_AT_ENTRY)
+		recover_entry_registers(walker);
+	if (lazy->state == VALUE_IN_SLOT)
+		lazy->state = load(walker, lazy->value, &lazy->value) ? VALUE_KNOWN : VALUE_UNKNOWN;
+	return lazy->state == VALUE_KNOWN;
 }
 
 static uintptr_t plus(uintptr_t base, struct cfi_place place)
 {
 	return base + (uintptr_t)(intptr_t)place.offset;
-}
-
-static bool find_cfa(struct walker *walker, struct cfi_place place, uintptr_t *cfa)
-{
-	if (place.base == CFI_SP_PLUS) {
-		*cfa = plus(walker->sp, place);
-		return true;
-	}
-	if (place.base == CFI_UNKNOWN)
-		return false;
-	if (!use(walker, &walker->fp)) {
-		walker->walk->flags |= STACK_TRUNCATED;
-		return false;
-	}
-	*cfa = plus(walker->fp.value, place);
-	return place.base == CFI_FP_PLUS || load(walker, *cfa, cfa);
 }
 
 static struct lazy_register follow(struct walker *walker, struct lazy_register now,
@@ -174,93 +139,246 @@ static struct lazy_register follow(struct walker *walker, struct lazy_register n
 	if (place.base == CFI_UNCHANGED)
 		return now;
 	if (place.base == CFI_AT_CFA)
-		return (struct lazy_register){VALUE_IN_SLOT, plus(cfa, place)};
-	if (place.base == CFI_AT_FP && use(walker, &walker->fp))
-		return (struct lazy_register){VALUE_IN_SLOT, plus(walker->fp.value, place)};
-	return (struct lazy_register){VALUE_UNKNOWN, 0};
+		return (struct lazy_register){plus(cfa, place), VALUE_IN_SLOT};
+	if (place.base == CFI_UNKNOWN ||
+	    (place.from != REGISTER_SP && !use(walker, &walker->saved[place.from])))
+		return (struct lazy_register){0, VALUE_UNKNOWN};
+	uintptr_t base = place.from == REGISTER_SP ? walker->sp : walker->saved[place.from].value;
+	return (struct lazy_register){plus(base, place),
+				      place.base == CFI_AT_REGISTER ? VALUE_IN_SLOT : VALUE_KNOWN};
 }
 
-static bool step_out_of_function(struct walker *walker, const struct cfi_rule *rule)
+/* With `doubtful`, it stays in the page: see path_follow. */
+static bool step_out_of_function(struct walker *walker, const struct cfi_rule *rule, bool doubtful)
 {
-	uintptr_t cfa;
-	if (rule->return_address.base == CFI_UNKNOWN || !find_cfa(walker, rule->cfa, &cfa) ||
-	    cfa < walker->sp)
+	if (rule->return_address.base == CFI_UNKNOWN || rule->cfa.base == CFI_UNKNOWN)
 		return false;
-	struct lazy_register next = follow(walker, walker->link, rule->return_address, cfa);
-	if (!use(walker, &next))
+	struct lazy_register cfa = follow(walker, (struct lazy_register){0}, rule->cfa, 0);
+	if (!use(walker, &cfa)) {
+		flag_truncated(walker);
 		return false;
-	walker->fp = follow(walker, walker->fp, rule->fp, cfa);
+	}
+	cfa.value += rule->cfa.addend;
+	struct lazy_register next = follow(walker, walker->link, rule->return_address, cfa.value);
+	bool leaves_page = next.state == VALUE_IN_SLOT &&
+			   next.value >= mapped_end((struct own_stack){0}, walker->sp);
+	if (cfa.value < walker->sp || (doubtful && leaves_page) || !use(walker, &next))
+		return false;
+	struct lazy_register saved[SAVED_REGISTERS];
+	for (unsigned i = 0; i < SAVED_REGISTERS; i++)
+		saved[i] = follow(walker, walker->saved[i], rule->saved[i], cfa.value);
+	for (unsigned i = 0; i < SAVED_REGISTERS; i++)
+		if (rule->saved[i].base != CFI_UNCHANGED)
+			walker->saved[i] = saved[i];
+	walker->astray |= rule->cfa.from != REGISTER_SP && cfa.value - walker->sp > PAGE_BYTES &&
+			  !is_known_mapped(walker, cfa.value - 1);
 	walker->link.state = VALUE_UNKNOWN;
 	walker->pc = next.value;
-	walker->sp = cfa;
+	walker->sp = cfa.value;
 	walker->exact = false;
 	return true;
 }
 
 static bool step_out_of_signal(struct walker *walker)
 {
+	static const uint16_t offsets[SAVED_REGISTERS] = {SIGNAL_FRAME_OFFSETS};
 	uintptr_t frame = walker->sp;
-	walker->fp = (struct lazy_register){VALUE_IN_SLOT, frame + SAVED_FP};
-	if (SAVED_LINK > 0)
-		walker->link = (struct lazy_register){VALUE_IN_SLOT, frame + SAVED_LINK};
+	for (unsigned i = 0; i < SAVED_REGISTERS; i++)
+		walker->saved[i] = (struct lazy_register){frame + offsets[i], VALUE_IN_SLOT};
+	if (SIGNAL_LINK > 0)
+		walker->link = (struct lazy_register){frame + SIGNAL_LINK, VALUE_IN_SLOT};
 	walker->exact = true;
-	return load(walker, frame + SAVED_PC, &walker->pc) &&
-	       load(walker, frame + SAVED_SP, &walker->sp);
+	walker->astray |= !walker->at_home;
+	return load(walker, frame + SIGNAL_PC, &walker->pc) &&
+	       load(walker, frame + SIGNAL_SP, &walker->sp);
 }
 
-static struct walk *begin_walk(void)
+/* The wrappers note only fp, so that the usual call costs nothing. The others are found by walking
+ * this library's own frames, from here up to the wrapper's caller. */
+static NOINLINE void recover_entry_registers(struct walker *walker)
 {
-	the_walk.depth = the_walk.flags = the_walk.slot_count = 0;
-	the_walk.needs_fp = false;
-	the_walk.repeatable = true;
-	return &the_walk;
+	enum { OWN_FRAMES_MOST = 32 };
+	struct registers now = {0};
+	registers_read(&now);
+	struct walker own = {.pc = now.pc,
+			     .sp = now.sp,
+			     .start.sp = now.sp,
+			     .mapped_end = walker->start.sp,
+			     .readable_page = UINTPTR_MAX,
+			     .walk = walker->walk,
+			     .exact = true};
+	for (unsigned i = 0; i < SAVED_REGISTERS; i++)
+		own.saved[i] = (struct lazy_register){now.saved[i], VALUE_KNOWN};
+	for (int frames = 0; frames < OWN_FRAMES_MOST && own.sp < walker->start.sp; frames++) {
+		const struct code_site *site = current_site(&own);
+		/* A walk that has the lock comes here by other functions, and would not learn
+		 * these. */
+		if (!site && !own.walk && state_lock()) {
+			own.walk = &the_walk;
+			current_site(&own);
+			own.walk = NULL;
+			state_unlock();
+			site = current_site(&own);
+		}
+		if (!site || !step_out_of_function(&own, &site->rule, false))
+			break;
+	}
+	bool reached = own.sp == walker->start.sp &&
+		       strip_signature(own.pc) == strip_signature(walker->start.pc);
+	for (unsigned i = REGISTER_FP + 1; i < SAVED_REGISTERS; i++)
+		if (walker->saved[i].state == VALUE_AT_ENTRY)
+			walker->saved[i] = reached && use(&own, &own.saved[i])
+						   ? own.saved[i]
+						   : (struct lazy_register){0, VALUE_UNKNOWN};
+	cannot_repeat(walker);
 }
 
-/* A fiber without exact unwind tables leads the walk past the top of its stack, into memory that
- * may be unmapped later. What is found there is no return address, and must not be read again. */
-static bool has_left_the_stack(const struct walker *walker, uintptr_t page_before)
+static bool ends_in_old_handler(const struct walker *walker, const struct code_site *site)
 {
-	return walker->readable_page != page_before &&
-	       (walker->pc < PAGE ||
-		(!walker->exact && site_of(walker->pc, false)->flags & SITE_DOUBTFUL));
+	if (!(site->flags & SITE_HANDLER_CALL) || walker->at_home || walker->asleep)
+		return false;
+	cannot_repeat(walker);
+	return !path_handler_may_run();
+}
+
+static bool step_out(struct walker *walker, const struct code_site *site)
+{
+	if (site->flags & SITE_SIGRETURN)
+		return step_out_of_signal(walker);
+	bool doubtful = !walker->at_home && !walker->asleep && site_step(site).kind & STEP_DOUBTFUL;
+	walker->astray |= doubtful;
+	return step_out_of_function(walker, &site->rule, doubtful);
+}
+
+/* Moves on from the site, and returns the caller's. NULL at the end of the stack. */
+static const struct code_site *advance(struct walker *walker, const struct code_site *site)
+{
+	walker->path = path_extend(walker->path, site->frame);
+	bool was_astray = walker->astray;
+	uintptr_t page_end = mapped_end((struct own_stack){0}, walker->sp);
+	bool stepped = !ends_in_old_handler(walker, site) &&
+		       (!walker->walk || add_frame(walker->walk, site)) &&
+		       !(site->flags & SITE_LAST) && step_out(walker, site);
+	const struct code_site *next = stepped ? current_site(walker) : NULL;
+	/* What a walk finds among frames that are no longer in use says nothing of a site. */
+	bool led_to_known_code = next && !(next->flags & SITE_UNKNOWN_CODE);
+	if (walker->walk && !walker->asleep && (!was_astray || site->flags & SITE_UNKNOWN_CODE))
+		site_was_tried(site, led_to_known_code);
+	/* It is probably no return address, but whatever lies above a fiber's stack. */
+	bool stray = !led_to_known_code && !walker->at_home && !walker->asleep && !walker->exact &&
+		     walker->sp > page_end;
+	return stray ? NULL : next;
 }
 
 static void walk_to_the_end(struct walker *walker)
 {
-	for (walker->pc &= PC_BITS; walker->pc >= PAGE;) {
-		const struct site *site = site_of(walker->pc, walker->exact);
-		uintptr_t page = (walker->sp - 1) / PAGE;
-		uint16_t slots = walker->walk->slot_count;
-		bool stepped =
-			add_frame(walker->walk, site, walker->pc, walker->exact) &&
-			(site->flags & SITE_SIGRETURN ? step_out_of_signal(walker)
-						      : step_out_of_function(walker, &site->rule));
-		walker->pc &= PC_BITS;
-		if (!stepped || has_left_the_stack(walker, page)) {
-			walker->walk->slot_count = slots;
-			break;
-		}
-	}
+	const struct code_site *site = current_site(walker);
+	for (unsigned left = STACK_DEPTH_MOST; site && left > 0; left--)
+		site = advance(walker, site);
+	if (site)
+		flag_truncated(walker);
 }
 
-const struct walk *unwind_from(struct caller caller)
+static void begin(struct walker *walker, struct caller caller, struct own_stack own)
 {
-	struct walker walker = {.walk = begin_walk(),
-				.pc = caller.pc,
-				.sp = caller.sp,
-				.readable_page = (caller.sp - 1) / PAGE,
-				.fp = {VALUE_INITIAL, caller.fp}};
+	*walker = (struct walker){.pc = caller.pc,
+				  .sp = caller.sp,
+				  .start = caller,
+				  .mapped_end = mapped_end(own, caller.sp),
+				  .readable_page = UINTPTR_MAX,
+				  .path = PATH_EMPTY,
+				  .at_home = own_stack_has(own, caller.sp)};
+	for (unsigned i = 0; i < SAVED_REGISTERS; i++)
+		walker->saved[i].state = VALUE_AT_ENTRY;
+	walker->saved[REGISTER_FP].value = caller.fp;
+}
+
+static struct walk *begin_frames(void)
+{
+	the_walk.depth = the_walk.flags = 0;
+	return &the_walk;
+}
+
+stack_id unwind_known(struct caller caller, struct own_stack own, struct slots *slots)
+{
 	if (unwind_replacement)
-		unwind_replacement(walker.walk, caller);
-	else
-		walk_to_the_end(&walker);
-	return walker.walk;
+		return 0;
+	struct walker walker;
+	begin(&walker, caller, own);
+	walker.slots = slots;
+	walk_to_the_end(&walker);
+	return walker.met_new_site ? 0 : (stack_id)table_get(&path_stacks, walker.path);
+}
+
+static void sample_words(struct walker *walker, uintptr_t from, uintptr_t to)
+{
+	for (; from < to && is_readable(walker, from); from += sizeof from)
+		sample_add_word(from, stack_word(from));
+}
+
+/* Adds the frame that the walker is in, and steps out of it. */
+static bool sample_frame(struct walker *walker, const struct code_site *site)
+{
+	static struct registers values;
+	uint32_t known = 0;
+	for (unsigned i = 0; i < SAVED_REGISTERS; i++) {
+		known |= (uint32_t)use(walker, &walker->saved[i]) << i;
+		values.saved[i] = walker->saved[i].value;
+	}
+	uintptr_t sp = values.sp = walker->sp;
+	if (!step_out(walker, site) || walker->astray ||
+	    !sample_add_frame(&values, known, walker->sp))
+		return false;
+	uintptr_t cfa = walker->sp, edge = SAMPLED_AT_EACH_END * sizeof sp;
+	bool large = cfa - sp > 2 * edge;
+	sample_words(walker, sp, large ? sp + edge : cfa);
+	if (large)
+		sample_words(walker, cfa - edge, cfa);
+	return true;
+}
+
+/* It ends at the first hidden frame, so that its frames are the stack's first ones. */
+static const struct stack_sample *take_sample(struct walker *walker, const volatile void *lock)
+{
+	sample_begin((uintptr_t)lock, walker->sp);
+	const struct code_site *site;
+	while ((site = current_site(walker)) && !(site->flags & SITE_HIDDEN) &&
+	       sample_frame(walker, site))
+		continue;
+	return sample_end();
+}
+
+stack_id unwind_new(struct caller caller, struct own_stack own, const volatile void *lock)
+{
+	static struct walker walker;
+	struct walk *walk = begin_frames();
+	begin(&walker, caller, own);
+	walker.walk = walk;
+	if (unwind_replacement) {
+		unwind_replacement(walk, caller);
+		return stack_intern(walk->frames, walk->depth, walk->flags);
+	}
+	walk_to_the_end(&walker);
+	uint64_t path = walker.path;
+	stack_id stack = stack_intern(walk->frames, walk->depth, walk->flags);
+	if (stack && lock && !stack_sample(stack)) {
+		begin(&walker, caller, own);
+		walker.walk = walk;
+		stack_set_sample(stack, take_sample(&walker, lock));
+	}
+	if (path)
+		table_put(&path_stacks, path, stack);
+	return stack;
 }
 
 stack_id unwind_sleeper(uintptr_t pc, uintptr_t sp)
 {
-	struct walker walker = {
-		.walk = begin_walk(), .pc = pc, .sp = sp, .readable_page = UINTPTR_MAX};
+	static struct walker walker;
+	walker = (struct walker){.pc = pc,
+				 .sp = sp,
+				 .readable_page = UINTPTR_MAX,
+				 .walk = begin_frames(),
+				 .asleep = true};
 	walk_to_the_end(&walker);
 	return stack_intern(the_walk.frames, the_walk.depth, the_walk.flags);
 }

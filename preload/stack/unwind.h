@@ -1,44 +1,35 @@
-/* Walks a stack, and notes every word of memory that the result depends on. Callers hold the state
- * lock. */
+/* The full walker. It follows the unwind tables' rules for every callee-saved register, through
+ * signal frames and from one stack to another. Memory that is not known to be mapped is read only
+ * after the kernel has said that it is. */
 #pragma once
 
-#include "preload/stack/stack.h"
+#include "preload/stack/path.h"
+#include "preload/stack/sample.h"
 
-/* The registers of the code that called a wrapper. */
-struct caller {
-	uintptr_t pc, sp, fp;
+/* The words of the stack that a walk depended on. Another walk from the same pc and sp (and fp, if
+ * `uses_fp`) gives the same frames as long as they hold their values. */
+struct slots {
+	uint16_t *offsets; /* in words from sp; all of them are below its mapped_end */
+	uint32_t count, room;
+	bool uses_fp;
+	bool incomplete; /* it depended on something that does not fit here */
 };
 
-/* Only in an exported wrapper itself. Both ABIs keep the caller's fp where the frame's points. */
-#define CALLER                                                                                     \
-	((struct caller){(uintptr_t)__builtin_return_address(0), (uintptr_t)__builtin_dwarf_cfa(), \
-			 *(const uintptr_t *)__builtin_frame_address(0)})
+/* Needs no lock. The caller's stack if it has been walked before, or else 0. */
+stack_id unwind_known(struct caller caller, struct own_stack own, struct slots *slots);
 
-struct stack_slot {
-	const uintptr_t *at;
-	uintptr_t value;
-};
+/* The rest need the state lock, but for unwind_choose_libunwind. */
 
-/* Another walk from the same pc and sp (and fp, if `needs_fp`) gives the same frames as long as
- * the slots hold their values. Each slot's address follows from the values before it, so whoever
- * checks them in order reads only what a real walk would read. */
-struct walk {
-	uint16_t depth, flags, slot_count;
-	bool needs_fp, repeatable;
-	frame_word frames[STACK_DEPTH_MOST];
-	struct stack_slot slots[2 * STACK_DEPTH_MOST];
-};
-
-/* Frames of this library are left out. The result holds until the next call. */
-const struct walk *unwind_from(struct caller caller);
-/* A thread that is asleep in a system call, whose fp is unknown. */
+/* Frames of this library are left out. If the stack is new and `lock` is not NULL, the stack gets a
+ * sample. 0 if there is no memory. */
+stack_id unwind_new(struct caller caller, struct own_stack own, const volatile void *lock);
+/* A thread that is asleep in a system call, of whose registers only these are known. */
 stack_id unwind_sleeper(uintptr_t pc, uintptr_t sp);
-/* Code has been unloaded. */
-void unwind_forget_rules(void);
 
-/* Walks end in `thread_start`, and are flagged when they pass through `handler_call`. */
-enum landmark { LANDMARK_THREAD_START, LANDMARK_HANDLER_CALL, LANDMARKS };
-void unwind_set_landmark(enum landmark landmark, uintptr_t function);
+struct walk {
+	uint16_t depth, flags;
+	frame_word frames[STACK_DEPTH_MOST];
+};
 
 /* Uses libunwind from here on, or returns why not. Without the state lock; it allocates. */
 const char *unwind_choose_libunwind(void);

@@ -1,8 +1,11 @@
 /* Checking and reporting on stacks that are small, switched or without unwind tables. */
+#undef _FORTIFY_SOURCE /* its longjmp refuses to change stacks */
 #include "tests/host/host.h"
 
 #include <alloca.h>
+#include <dlfcn.h>
 #include <limits.h>
+#include <setjmp.h>
 #include <signal.h>
 #include <stdint.h>
 #include <string.h>
@@ -148,6 +151,62 @@ SCENARIO(report_on_a_small_signal_stack, NAMED_INVERSION, SHOWS("report_on_a_sma
 	OK(raise(SIGUSR1));
 }
 
+/* A fiber can be made without assembly code: a handler on an alternate stack saves its place and
+ * returns. Its signal frame stays on the fiber's stack, and points into that of its maker. */
+static sigjmp_buf in_handler, in_main;
+static void (*volatile next_role)(void);
+
+static void become_a_fiber(int number)
+{
+	(void)number;
+	if (sigsetjmp(in_handler, 0)) {
+		next_role();
+		siglongjmp(in_main, 1);
+	}
+}
+
+static void make_fiber_by_signal(void)
+{
+	OK(sigaltstack(&(stack_t){.ss_sp = map_stack(FIBER_SIZE), .ss_size = FIBER_SIZE}, NULL));
+	OK(raise(SIGUSR1));
+	OK(sigaltstack(&(stack_t){.ss_flags = SS_DISABLE}, NULL));
+}
+
+static void play_on_signal_fiber(void (*role)(void))
+{
+	next_role = role;
+	if (!sigsetjmp(in_main, 0))
+		siglongjmp(in_handler, 1);
+}
+
+static void outlive_the_maker(int (*set_action)(int, const struct sigaction *, struct sigaction *))
+{
+	struct sigaction action = {.sa_handler = become_a_fiber, .sa_flags = SA_ONSTACK};
+	OK(set_action(SIGUSR1, &action, NULL));
+	char *maker = map_stack(FIBER_SIZE);
+	make_fiber(maker, make_fiber_by_signal);
+	enter_fiber();
+	for (int round = 0; round < 8; round++) {
+		if (round == 4)
+			OK(munmap(maker, FIBER_SIZE));
+		play_on_signal_fiber(nest_new_locks);
+	}
+	play_on_signal_fiber(invert);
+}
+
+SCENARIO(fiber_made_in_a_handler_outlives_its_maker, INVERSION, STACK("invert become_a_fiber"))
+{
+	outlive_the_maker(sigaction);
+}
+
+SCENARIO(fiber_made_in_an_unseen_handler_outlives_its_maker, INVERSION,
+	 STACK("invert become_a_fiber"))
+{
+	void *libc = dlopen("libc.so.6", RTLD_LAZY | RTLD_NOLOAD);
+	CHECK(libc);
+	outlive_the_maker((__typeof__(sigaction) *)dlsym(libc, "sigaction"));
+}
+
 static FRAME void invert_below(int frames, size_t bytes)
 {
 	volatile char *room = alloca(bytes);
@@ -207,5 +266,66 @@ SCENARIO(neighbour_of_a_hand_made_fiber_is_unmapped, NAMED_INVERSION)
 	OK(munmap(top, FIBER_SIZE));
 	call_on_stack(nest_new_locks, top);
 	call_on_stack(invert, top);
+}
+
+/* As others do it: the frame pointer leads from the new stack to a frame on the maker's. */
+void call_chained(void (*role)(void), char *top, void *makers_frame);
+__asm__(".pushsection .text\n"
+	".type call_chained, @function\n"
+	"call_chained:\n"
+	"	.cfi_startproc\n"
+	"	push %rbp\n"
+	"	push %rbx\n"
+	"	mov %rsp, %rbx\n"
+	"	mov %rdx, %rbp\n"
+	"	.cfi_def_cfa %rbp, 16\n"
+	"	.cfi_offset %rbp, -16\n"
+	"	mov %rsi, %rsp\n"
+	"	call *%rdi\n"
+	"	mov %rbx, %rsp\n"
+	"	pop %rbx\n"
+	"	pop %rbp\n"
+	"	ret\n"
+	"	.cfi_endproc\n"
+	".size call_chained, . - call_chained\n"
+	".popsection");
+
+static void *makers_frame;
+
+static FRAME void pause_maker(void)
+{
+	makers_frame = __builtin_frame_address(0);
+	OK(swapcontext(&fiber, &home));
+}
+
+static FRAME void chained_maker(void)
+{
+	pause_maker();
+	__asm__ volatile("");
+}
+
+static char *start_chained_maker(void)
+{
+	char *top = map_stack(2 * (size_t)FIBER_SIZE) + FIBER_SIZE;
+	make_fiber(top, chained_maker);
+	enter_fiber();
+	return top;
+}
+
+SCENARIO(frame_pointer_into_a_live_stack, INVERSION, STACK("invert call_chained chained_maker"))
+{
+	char *top = start_chained_maker();
+	call_chained(invert, top, makers_frame);
+}
+
+SCENARIO(frame_pointer_into_a_stack_that_is_unmapped, NAMED_INVERSION)
+{
+	char *top = start_chained_maker();
+	for (int round = 0; round < 8; round++) {
+		if (round == 4)
+			OK(munmap(top, FIBER_SIZE));
+		call_chained(nest_new_locks, top, makers_frame);
+	}
+	call_chained(invert, top, makers_frame);
 }
 #endif

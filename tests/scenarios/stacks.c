@@ -171,13 +171,13 @@ static struct {
 	pthread_mutex_t lock;
 } table;
 
-SCENARIO(a_lock_within_a_variable, INVERSION, SHOWS("mutex table+0x40"))
+SCENARIO(a_lock_within_a_variable, INVERSION, SHOWS("mutex table.lock"))
 {
 	nest(&table.lock, &audit_lock);
 	nest(&audit_lock, &table.lock);
 }
 
-SCENARIO(a_lock_with_no_name, INVERSION, MATCHES("takes mutex 0x[0-9a-f]+ while"))
+SCENARIO(a_lock_with_no_name, INVERSION, SHOWS("takes mutex local while"))
 {
 	pthread_mutex_t local = PTHREAD_MUTEX_INITIALIZER;
 	nest(&local, &audit_lock);

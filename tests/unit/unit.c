@@ -1,10 +1,12 @@
 #include "tests/unit/unit.h"
 
+#include "preload/base/inside.h"
 #include "preload/base/proc.h"
 #include "preload/base/real.h"
 #include "preload/base/state_lock.h"
 
 int (*real_clock_gettime)(clockid_t, struct timespec *);
+THREAD_LOCAL struct checker checker;
 unsigned state_lockings;
 
 static bool locked;
