@@ -1,11 +1,14 @@
 #include "report/process/code.h"
 
+#include "report/base/memory.h"
+#include "report/process/modules.h"
+#include "report/process/symbols.h"
+
+#include <stdlib.h>
 #include <string.h>
 
 enum { PROLOGUE_MOST = 64 };
 
-/* pause; cmpl $0,(%rdi); jg */
-#define X86_SPIN_LOOP "\xf3\x90\x83\x3f\x00\x7f"
 /* mov %rsp,%rbp */
 #define X86_PROLOGUE "\x48\x89\xe5"
 
@@ -13,12 +16,6 @@ bool code_at(const struct snapshot *snapshot, uint64_t address, const char *code
 {
 	char found[8];
 	return snapshot_read(snapshot, address, found, size) && memcmp(found, code, size) == 0;
-}
-
-static uint64_t pointer_at(const struct snapshot *snapshot, uint64_t address)
-{
-	uint64_t pointer;
-	return snapshot_read(snapshot, address, &pointer, sizeof pointer) ? pointer : 0;
 }
 
 /* The address that an instruction which ends at `end` names with its last four bytes. */
@@ -32,14 +29,14 @@ static uint64_t x86_relative(const struct snapshot *snapshot, uint64_t end)
 static uint64_t x86_call_target(const struct snapshot *snapshot, uint64_t pc)
 {
 	if (CODE_AT(snapshot, pc - 6, "\xff\x15")) /* call *slot */
-		return pointer_at(snapshot, x86_relative(snapshot, pc));
+		return snapshot_word(snapshot, x86_relative(snapshot, pc));
 	if (!CODE_AT(snapshot, pc - 5, "\xe8"))
 		return 0;
 	uint64_t target = x86_relative(snapshot, pc), jump = target;
 	jump += CODE_AT(snapshot, jump, "\xf3\x0f\x1e\xfa") ? 4 : 0; /* endbr64 */
 	jump += CODE_AT(snapshot, jump, "\xf2") ? 1 : 0;             /* bnd */
 	if (CODE_AT(snapshot, jump, "\xff\x25"))                     /* jmp *slot */
-		return pointer_at(snapshot, x86_relative(snapshot, jump + 6));
+		return snapshot_word(snapshot, x86_relative(snapshot, jump + 6));
 	return target;
 }
 
@@ -62,8 +59,8 @@ static uint64_t arm_loaded(const struct snapshot *snapshot, uint64_t end, uint32
 		} else if (load && (code & 0x9f00001f) == (0x90000000 | (load >> 5 & 31))) {
 			uint64_t pages =
 				sign_extended((code >> 3 & 0x1ffffc) | (code >> 29 & 3), 21);
-			return pointer_at(snapshot,
-					  ((at >> 12) + pages) * 4096 + (load >> 10 & 0xfff) * 8);
+			return snapshot_word(snapshot, ((at >> 12) + pages) * 4096 +
+							       (load >> 10 & 0xfff) * 8);
 		}
 	}
 	return 0;
@@ -92,19 +89,8 @@ uint64_t code_call_target(const struct snapshot *snapshot, uint64_t pc)
 						   : arm_call_target(snapshot, pc);
 }
 
-static uint64_t x86_spin_lock(const struct snapshot *snapshot, const uint64_t *raw)
-{
-	static const uint8_t instruction_offsets[] = {0, 2, 5, 7};
-	int32_t word;
-	for (size_t i = 0; i < sizeof instruction_offsets; i++)
-		if (CODE_AT(snapshot, raw[X86_RIP] - instruction_offsets[i], X86_SPIN_LOOP) &&
-		    snapshot_read(snapshot, raw[X86_RDI], &word, sizeof word) && word <= 0)
-			return raw[X86_RDI];
-	return 0;
-}
-
 /* The loop ends in `ldr wA, [xN]` and a `cbnz wA` that goes back one to three instructions. */
-static uint64_t arm_spin_lock(const struct snapshot *snapshot, const uint64_t *raw)
+uint64_t code_arm_spin_lock(const struct snapshot *snapshot, const uint64_t *raw)
 {
 	for (uint64_t at = raw[ARM_PC] - 4; at != raw[ARM_PC] + 12; at += 4) {
 		uint32_t code[2], word;
@@ -121,12 +107,95 @@ static uint64_t arm_spin_lock(const struct snapshot *snapshot, const uint64_t *r
 	return 0;
 }
 
-uint64_t code_spin_lock(const struct snapshot *snapshot, const struct registers *registers)
+bool code_is_signal_return(const struct snapshot *snapshot, uint64_t pc)
 {
-	if (!registers->whole)
-		return 0;
-	return snapshot->machine == MACHINE_X86_64 ? x86_spin_lock(snapshot, registers->raw)
-						   : arm_spin_lock(snapshot, registers->raw);
+	if (snapshot->machine == MACHINE_AARCH64) /* mov x8, #139; svc */
+		return CODE_AT(snapshot, pc, "\x68\x11\x80\xd2\x01\x00\x00\xd4");
+	/* mov $15, to rax or eax; syscall */
+	return CODE_AT(snapshot, pc, "\x48\xc7\xc0\x0f\x00\x00\x00\x0f") ||
+	       CODE_AT(snapshot, pc, "\xb8\x0f\x00\x00\x00\x0f\x05");
+}
+
+struct extent {
+	uint64_t start, size;
+};
+
+/* The index of the unwind tables lists the start of every function, named or not, in order. */
+static struct extent indexed_function(const struct snapshot *snapshot, uint64_t index,
+				      uint64_t address)
+{
+	enum { RECORD_RANGE = 12 };
+	struct {
+		char version_and_encodings[4];
+		uint32_t tables, count;
+	} head;
+	struct {
+		int32_t start, record;
+	} entry, best = {0, 0};
+	if (!snapshot_read(snapshot, index, &head, sizeof head) ||
+	    memcmp(head.version_and_encodings, "\x01\x1b\x03\x3b", 4) != 0)
+		return (struct extent){0, 0};
+	for (uint64_t low = 0, high = head.count; low < high;) {
+		uint64_t middle = (low + high) / 2;
+		if (snapshot_read(snapshot, index + sizeof head + middle * sizeof entry, &entry,
+				  sizeof entry) &&
+		    index + (uint64_t)(int64_t)entry.start <= address) {
+			best = entry;
+			low = middle + 1;
+		} else {
+			high = middle;
+		}
+	}
+	uint64_t record = index + (uint64_t)(int64_t)best.record;
+	return (struct extent){
+		index + (uint64_t)(int64_t)best.start,
+		best.record ? (uint32_t)snapshot_word(snapshot, record + RECORD_RANGE) : 0};
+}
+
+static struct extent function_at(const struct snapshot *snapshot, uint64_t address)
+{
+	const struct module *module = module_at(snapshot, address);
+	const struct symbol *symbol = symbol_at(snapshot, address);
+	struct extent found = {0, 0};
+	if (symbol)
+		return (struct extent){module->bias + symbol->start, symbol->size};
+	for (size_t i = 0; module && i < module->segment_count; i++)
+		if (module->segments[i].p_type == PT_GNU_EH_FRAME)
+			found = indexed_function(
+				snapshot, module->bias + module->segments[i].p_vaddr, address);
+	return address - found.start < found.size ? found : (struct extent){0, 0};
+}
+
+uint64_t code_function_start(const struct snapshot *snapshot, uint64_t address)
+{
+	return function_at(snapshot, address).start;
+}
+
+/* Any four bytes may be an operand: the address, or the distance to it or to its slot in the GOT.
+ */
+enum answer code_function_mentions(const struct snapshot *snapshot, uint64_t address,
+				   uint64_t object)
+{
+	enum { FUNCTION_MOST = 1 << 20 };
+	const struct module *module = module_at(snapshot, address);
+	struct extent function = function_at(snapshot, address);
+	if (snapshot->machine != MACHINE_X86_64 || !function.size || function.size > FUNCTION_MOST)
+		return UNKNOWN;
+	uint8_t *code = allocate(function.size);
+	enum answer found =
+		snapshot_read(snapshot, function.start, code, function.size) ? NO : UNKNOWN;
+	for (uint64_t at = 2; found == NO && at + 4 <= function.size; at++) {
+		int32_t operand;
+		memcpy(&operand, code + at, sizeof operand);
+		uint64_t target = function.start + at + 4 + (uint64_t)(int64_t)operand;
+		bool loads = code[at - 2] == 0x8b && (code[at - 1] & 0xc7) == 5; /* mov n(%rip) */
+		if (target == object || (uint32_t)operand == object ||
+		    (loads && module_at(snapshot, target) == module &&
+		     snapshot_word(snapshot, target) == object))
+			found = YES;
+	}
+	free(code);
+	return found;
 }
 
 /* What the first subtraction from rsp in a prologue takes for local variables. */

@@ -10,7 +10,14 @@
 bool code_at(const struct snapshot *snapshot, uint64_t address, const char *code, size_t size);
 /* Where the call that returns to `pc` led, through any PLT entry; 0 if that cannot be told. */
 uint64_t code_call_target(const struct snapshot *snapshot, uint64_t pc);
-/* The address of the held lock that the thread spins on in pthread_spin_lock, or 0. */
-uint64_t code_spin_lock(const struct snapshot *snapshot, const struct registers *registers);
+/* On aarch64, the address of the held lock that a thread with these registers spins on, or 0. */
+uint64_t code_arm_spin_lock(const struct snapshot *snapshot, const uint64_t *raw);
+/* Whether a signal handler returns to `pc`. */
+bool code_is_signal_return(const struct snapshot *snapshot, uint64_t pc);
+/* The start of the function that has `address`, even if it has no name; or 0. */
+uint64_t code_function_start(const struct snapshot *snapshot, uint64_t address);
+/* Whether that function's code has the address of `object`. Known on x86-64 only. */
+enum answer code_function_mentions(const struct snapshot *snapshot, uint64_t address,
+				   uint64_t object);
 /* The frame pointer at `pc`, less any saved registers, going by the function's prologue; or 0. */
 uint64_t code_frame_pointer(const struct snapshot *snapshot, uint64_t pc, uint64_t sp);

@@ -1,3 +1,4 @@
+/* Takes a snapshot from a core file. */
 #pragma once
 
 #include "report/process/snapshot.h"

@@ -1,15 +1,22 @@
 #include "report/process/examine.h"
 
+#include "common/glibc.h"
+#include "report/base/memory.h"
+#include "report/process/calls.h"
 #include "report/process/code.h"
+#include "report/process/forked.h"
 #include "report/process/glibc.h"
+#include "report/process/guards.h"
+#include "report/process/libc_locks.h"
+#include "report/process/library_waits.h"
 #include "report/process/modules.h"
 #include "report/process/own_locks.h"
+#include "report/process/python_waits.h"
+#include "report/process/symbols.h"
 #include "report/process/unwind.h"
 
-#include <linux/futex.h>
+#include <stdlib.h>
 #include <string.h>
-
-enum { LIBRARY_DEPTH_MOST = 6 };
 
 static bool describe_futex(const struct snapshot *snapshot, const struct thread *thread,
 			   const struct futex_call *call, struct wait *wait)
@@ -35,107 +42,185 @@ static bool describe_futex(const struct snapshot *snapshot, const struct thread 
 static void describe_spin(const struct snapshot *snapshot, struct thread *thread)
 {
 	uint32_t word;
-	uint64_t lock = code_spin_lock(snapshot, &thread->registers);
-	if (lock && glibc_has_code_at(snapshot, thread->registers.pc) &&
-	    snapshot_read(snapshot, lock, &word, sizeof word))
+	uint64_t lock = glibc_spin_lock(snapshot, &thread->registers);
+	if (lock && snapshot_read(snapshot, lock, &word, sizeof word))
 		thread->wait = (struct wait){.type = WAIT_SPIN_LOCK,
 					     .address = lock,
 					     .key = word,
+					     .spins = true,
 					     .shared = snapshot_is_shared(snapshot, lock)};
 }
 
-/* For a static program, where only names can tell glibc's frames from the program's. */
-static bool is_glibc_wait_function(const char *name)
-{
-	static const char *const prefixes[] = {"pthread_", "futex_",   "lll_", "new_sem_",
-					       "sem_",     "do_futex", "mtx_", "cnd_",
-					       "thrd_",    "call_once"};
-	name += strspn(name, "_");
-	for (size_t i = 0; i < sizeof prefixes / sizeof *prefixes; i++)
-		if (strncmp(name, prefixes[i], strlen(prefixes[i])) == 0)
-			return true;
-	return false;
-}
-
-static size_t first_frame_past_glibc(const struct snapshot *snapshot, struct unwinder *unwinder,
-				     const struct thread *thread)
-{
-	const struct module *libc = glibc_module(snapshot);
-	for (size_t depth = 0; depth < thread->frame_count && depth < LIBRARY_DEPTH_MOST; depth++) {
-		const struct stack_frame *frame = &thread->frames[depth];
-		if (libc ? module_at(snapshot, frame->pc) != libc
-			 : !is_glibc_wait_function(unwinder_function(unwinder, frame)))
-			return depth;
-	}
-	return 0;
-}
-
-/* Names, where there are any, say more than the futex call can. */
-static void refine_by_name(struct unwinder *unwinder, struct thread *thread)
-{
-	struct wait *wait = &thread->wait;
-	if (wait->type == WAIT_MUTEX && thread->caller > 0 &&
-	    strstr(unwinder_function(unwinder, &thread->frames[thread->caller - 1]), "mtx_"))
-		wait->type = WAIT_MTX;
-	if (wait->type == WAIT_FUTEX && thread->frame_count > 1 &&
-	    strcmp(unwinder_function(unwinder, &thread->frames[1]), "__cxa_guard_acquire") == 0)
-		wait->type = WAIT_INITIALIZER;
-}
-
-/* A lock that was held at a fork names a thread of the parent. If that was the thread that forked,
- * it lives on here as the main thread, and may yet unlock. */
-static void allow_for_fork(const struct snapshot *snapshot, struct wait *wait)
-{
-	if (!snapshot->forked || !wait->holder || wait->shared || !wait_traits(wait->type)->is_lock)
-		return;
-	for (size_t i = 0; i < snapshot->thread_count; i++) {
-		const struct thread *thread = &snapshot->threads[i];
-		if (thread->tid == snapshot->pid && wait->holder < thread->inner_tid &&
-		    !snapshot_thread(snapshot, wait->holder)) {
-			wait->holder = thread->inner_tid;
-			wait->indirect = true;
-		}
-	}
-}
-
-static void find_wait(const struct snapshot *snapshot, struct unwinder *unwinder,
-		      struct thread *thread)
+/* What the system call and the memory that it points to say, with little help from names. */
+static void find_wait(const struct snapshot *snapshot, struct thread *thread)
 {
 	struct futex_call call;
 	struct wait *wait = &thread->wait;
-	if (thread->registers.whole)
-		thread->call = machine_system_call(snapshot, &thread->registers);
 	bool in_futex = machine_futex_call(snapshot, &thread->call, thread->registers.pc, &call) &&
 			describe_futex(snapshot, thread, &call, wait);
-	if (own_locks_identify(snapshot, unwinder, thread, in_futex ? &call : NULL))
+	if (own_locks_identify(snapshot, thread, in_futex ? &call : NULL))
 		return;
 	if (in_futex)
 		glibc_identify(snapshot, thread, &call, wait);
 	else
 		describe_spin(snapshot, thread);
-	/* Which of libc's functions wants an internal lock is worth seeing. */
-	if (wait->type != WAIT_NONE && wait->type != WAIT_STREAM && wait->type != WAIT_LIBC_LOCK)
-		thread->caller = first_frame_past_glibc(snapshot, unwinder, thread);
-	refine_by_name(unwinder, thread);
-	if (in_futex)
-		own_locks_see_through_checker(snapshot, unwinder, thread, &call);
+	if (wait->type != WAIT_NONE || thread->call.active)
+		thread->caller = calls_first_outside_libc(snapshot, thread);
+	if (wait->type == WAIT_MUTEX && thread->caller > 0 &&
+	    strstr(frame_function(snapshot, &thread->frames[thread->caller - 1]), "mtx_"))
+		wait->type = WAIT_MTX;
+	if (in_futex && !snapshot->watched)
+		own_locks_see_through_checker(snapshot, thread, &call);
 }
 
-void examine(struct snapshot *snapshot)
+static uint64_t mixed(uint64_t hash, uint64_t value)
 {
-	modules_load(snapshot);
+	hash = (hash ^ value) * UINT64_C(0x9e3779b97f4a7c15);
+	return hash ^ hash >> 32;
+}
+
+/* So far `identity` has whatever count tells one wait of the kind from the next. */
+static void finish_wait(const struct snapshot *snapshot, const struct thread *thread,
+			struct wait *wait)
+{
+	const struct wait_traits *traits = wait_traits(wait->type);
+	if (wait->holder)
+		wait_add_holder(wait, wait->holder);
+	/* To take such a lock twice, or to end with it, is a way to leave it to another thread. */
+	wait->any_releases |=
+		traits->anyone_frees && wait->holder &&
+		(wait->holder == thread->inner_tid || !snapshot_thread(snapshot, wait->holder));
+	wait->signal_ends |= traits->signal_safe;
+	wait->identity = mixed(mixed(mixed(wait->identity, wait->type), wait->address),
+			       (uint64_t)wait->holder);
+	if (thread->caller < thread->frame_count && !wait->spins)
+		wait->identity = mixed(wait->identity, thread->frames[thread->caller].pc);
+	wait->identity |= 1;
+}
+
+/* Whether the lock was taken below a signal frame: then the stacks of its taking and of the code
+ * that was interrupted have fewer signal frames than the waiter's. */
+static bool is_reentered(const struct thread *thread)
+{
+	const struct wait *wait = &thread->wait;
+	if (!thread->in_handler || wait->holder != thread->inner_tid ||
+	    !wait_traits(wait->type)->is_lock || wait->indirect || wait->any_releases)
+		return false;
+	for (uint32_t i = 0; i < wait->holder_count; i++)
+		for (size_t depth = 0; depth < wait->holders[i].taken.count; depth++)
+			if (wait->holders[i].taken.frames[depth].signal)
+				return false;
+	return true;
+}
+
+/* Pointers to the lock, or to an object that contains it, let debug data name the lock. */
+static void sample_stack(const struct snapshot *snapshot, struct thread *thread)
+{
+	enum { OBJECT_MOST = 1 << 20, FRAME_SEARCHED = 1024, WORDS_MOST = 32 };
+	uint64_t lock = thread->wait.address;
+	for (size_t i = thread->caller; lock && i + 1 < thread->register_frames; i++) {
+		uint64_t sp = thread->frames[i].sp, end = thread->frames[i + 1].sp;
+		for (uint64_t at = sp; sp && at < end && at - sp < FRAME_SEARCHED &&
+				       thread->pointer_count < WORDS_MOST;
+		     at += 8) {
+			uint64_t value = snapshot_word(snapshot, at);
+			if (lock - value >= OBJECT_MOST)
+				continue;
+			thread->pointers = room_for_next(thread->pointers, thread->pointer_count,
+							 sizeof *thread->pointers);
+			thread->pointers[thread->pointer_count++] = (struct stack_word){at, value};
+		}
+	}
+}
+
+static void finish_thread(struct snapshot *snapshot, struct thread *thread)
+{
+	struct wait *wait = &thread->wait;
+	calls_list(snapshot, thread);
+	if (wait->type == WAIT_NONE)
+		return;
+	/* A free mutex is no obstacle, nor is a recursive one that the waiter still holds. */
+	struct wait *retake = wait->retake;
+	if (retake && retake->holder == thread->inner_tid && !retake->indirect) {
+		wait_free(retake);
+		free(retake);
+		wait->retake = NULL;
+	} else if (retake) {
+		retake->over |= !retake->holder && !retake->holder_count;
+		finish_wait(snapshot, thread, retake);
+	}
+	finish_wait(snapshot, thread, wait);
+	wait->reentered = is_reentered(thread);
+	sample_stack(snapshot, thread);
+	snapshot->stop_would_help |= snapshot->unstopped && wait_is_firm(wait) && !wait->holder &&
+				     wait->type == WAIT_LIBC_LOCK && thread->in_handler;
+}
+
+/* A call of glibc's own that only its name could identify has a layout that we do not know. */
+static void notice_unknown_layout(struct snapshot *snapshot, const struct thread *thread)
+{
+	const struct wait *wait = &thread->wait;
+	if ((wait->type == WAIT_OTHER_LOCK || wait->type == WAIT_OTHER_EVENT) && !wait->over &&
+	    !snapshot->unstopped && !snapshot->watched &&
+	    wait_type_named(wait->kind) != WAIT_NONE &&
+	    strcmp(wait->call, "pthread_barrier_destroy") != 0)
+		snapshot_add_notice(snapshot, "libc-layout",
+				    formatted("this C library's %s has an unknown layout, so a "
+					      "deadlock through one may be missed",
+					      wait->kind));
+}
+
+#define EACH_THREAD(snapshot, thread)                     \
+	for (struct thread *thread = (snapshot)->threads; \
+	     thread < (snapshot)->threads + (snapshot)->thread_count; thread++)
+
+static void find_stacks(struct snapshot *snapshot)
+{
 	struct unwinder *unwinder = unwinder_start(snapshot);
-	for (size_t i = 0; i < snapshot->thread_count; i++)
-		unwind_thread(unwinder, &snapshot->threads[i]);
-	for (size_t i = 0; i < snapshot->thread_count; i++) {
-		find_wait(snapshot, unwinder, &snapshot->threads[i]);
-		struct wait *wait = &snapshot->threads[i].wait;
-		allow_for_fork(snapshot, wait);
-		wait->any_releases = wait_traits(wait->type)->anyone_frees;
-		wait->signal_ends = wait_traits(wait->type)->signal_safe;
-		wait->identity = wait->type ? wait->address << 8 | wait->type : 0;
-		if (wait->holder)
-			wait_add_holder(wait, wait->holder);
+	EACH_THREAD(snapshot, thread)
+	{
+		if (thread->registers.whole)
+			thread->call = machine_system_call(snapshot, &thread->registers);
+		unwind_thread(unwinder, thread);
+		calls_mark_frames(snapshot, thread);
 	}
 	unwinder_end(unwinder);
+}
+
+/* Each step knows more than the one before, and some need that one done for every thread. */
+void examine(struct snapshot *snapshot)
+{
+	struct python python;
+	modules_load(snapshot);
+	find_stacks(snapshot);
+	bool has_python = python_find(snapshot, &python);
+
+	EACH_THREAD(snapshot, thread)
+	{
+		find_wait(snapshot, thread);
+		if (has_python)
+			python_identify_gil(&python, thread);
+		if (!snapshot->watched)
+			guards_identify(snapshot, thread);
+	}
+
+	if (has_python)
+		python_add_frames(snapshot, &python);
+	EACH_THREAD(snapshot, thread)
+	{
+		if (has_python)
+			python_identify_lock(&python, thread);
+		if (snapshot->watched)
+			guards_identify(snapshot, thread);
+		glibc_identify_destroy(snapshot, thread);
+		libc_locks_name(snapshot, thread);
+		library_waits_identify(snapshot, thread);
+	}
+	libc_locks_find_holders(snapshot);
+	forked_explain_waits(snapshot);
+	EACH_THREAD(snapshot, thread)
+	{
+		finish_thread(snapshot, thread);
+		notice_unknown_layout(snapshot, thread);
+	}
 }

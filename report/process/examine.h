@@ -1,3 +1,4 @@
+/* Turns the registers and memory of a process, live or dumped, into stacks and waits. */
 #pragma once
 
 #include "report/process/snapshot.h"

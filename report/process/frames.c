@@ -1,9 +1,11 @@
 #include "report/process/frames.h"
 
 #include "report/base/fields.h"
+#include "report/process/library_waits.h"
 #include "report/process/modules.h"
 
 #include <inttypes.h>
+#include <stdio.h>
 #include <sys/stat.h>
 
 static json_t *hex(uint64_t number)
@@ -43,7 +45,7 @@ static json_t *native_frame(const struct snapshot *snapshot, const struct stack_
 		return json_pack("{so sb s[{ss}]}", "pc", hex(frame->pc), "signal", true, "symbols",
 				 "function", "<signal handler called>");
 	json_t *record = json_pack("{so}", "pc", hex(frame->pc));
-	const struct module *module = module_at(snapshot, frame->pc - !frame->exact);
+	const struct module *module = module_at(snapshot, frame_address(frame));
 	if (frame->exact)
 		json_object_set_new(record, "exact", json_true());
 	if (module) {
@@ -53,6 +55,11 @@ static json_t *native_frame(const struct snapshot *snapshot, const struct stack_
 		name_module(record, module);
 		json_decref(alone);
 	}
+	const json_t *symbol = json_array_get(json_object_get(record, "symbols"), 0);
+	if (frame->called_as && !*field_text(symbol, "function"))
+		json_object_set_new(
+			record, "symbols",
+			json_pack("[{so}]", "function", string_from_bytes(frame->called_as)));
 	return record;
 }
 
@@ -72,22 +79,94 @@ static size_t frames_worth_showing(const struct snapshot *snapshot, const struct
 	return thread->frame_count - (created && thread->frame_count > thread->caller + 2 ? 2 : 0);
 }
 
+/* Its symbols are ready, since the inside of the call says nothing about the program. */
+static json_t *blocking_frame(const struct snapshot *snapshot, const struct blocking_call *call)
+{
+	json_t *record = json_pack("{so sb s[{so}]}", "pc", hex(call->pc), "blocking", true,
+				   "symbols", "function", string_from_bytes(call->function));
+	const struct module *module = module_at(snapshot, call->pc);
+	if (module && !call->wrapped)
+		name_module(record, module);
+	return record;
+}
+
+/* What debug data needs to name the lock that the thread waits for. */
+static json_t *values_of_frame(const struct snapshot *snapshot, const struct thread *thread,
+			       size_t depth)
+{
+	uint64_t sp = thread->frames[depth].sp, cfa = thread->frames[depth + 1].sp;
+	uint32_t preserved = machine_preserved_registers(snapshot->machine) |
+			     UINT32_C(1) << machine_dwarf_fp(snapshot->machine);
+	json_t *registers = json_object(), *stack = json_object();
+	char key[24];
+	for (unsigned i = 0; i < DWARF_REGISTERS_MOST; i++) {
+		enum { OBJECT_MOST = 1 << 20 };
+		uint64_t value = thread->frame_registers[depth][i];
+		bool near = value - thread->wait.address + OBJECT_MOST < 2 * (uint64_t)OBJECT_MOST;
+		snprintf(key, sizeof key, "%u", i);
+		if (preserved >> i & 1 && (near || (value >= sp && value <= cfa)))
+			json_object_set_new(registers, key, hex(value));
+	}
+	for (size_t i = 0; i < thread->pointer_count; i++) {
+		const struct stack_word *word = &thread->pointers[i];
+		snprintf(key, sizeof key, "0x%" PRIx64, word->address);
+		if (word->address >= sp && word->address < cfa)
+			json_object_set_new(stack, key, hex(word->value));
+	}
+	return json_pack("{so so so so so}", "lock", hex(thread->wait.address), "sp", hex(sp),
+			 "cfa", hex(cfa), "registers", registers, "stack", stack);
+}
+
 json_t *frames_of_thread(const struct snapshot *snapshot, const struct thread *thread,
 			 struct symbolizer *symbolizer)
 {
 	json_t *frames = json_array();
-	size_t script = 0;
-	for (size_t i = thread->caller; i < frames_worth_showing(snapshot, thread); i++) {
+	for (size_t i = 0; i < thread->blocking_count; i++)
+		json_array_append_new(frames, blocking_frame(snapshot, &thread->blocking[i]));
+	size_t script = 0, shown = frames_worth_showing(snapshot, thread);
+	for (size_t i = thread->caller; i < shown; i++) {
 		const struct stack_frame *frame = &thread->frames[i];
 		for (; script < thread->script_frame_count &&
-		       thread->script_frames[script].native <= i;
+		       (thread->script_frames[script].native <= i || i + 1 == shown);
 		     script++)
 			json_array_append_new(
 				frames, python_frame(&thread->script_frames[script], frame->pc));
-		if (!frame->hidden)
-			json_array_append_new(frames, native_frame(snapshot, frame, symbolizer));
+		if (frame->hidden)
+			continue;
+		json_t *record = native_frame(snapshot, frame, symbolizer);
+		if (thread->wait.address && !frame->signal && i + 1 < thread->register_frames &&
+		    !thread->script_frame_count)
+			json_object_set_new(record, "values", values_of_frame(snapshot, thread, i));
+		json_array_append_new(frames, record);
 	}
 	return frames;
+}
+
+static void name_wait(const struct snapshot *snapshot, struct thread *thread,
+		      struct symbolizer *symbolizer)
+{
+	enum { FRAMES_MOST = 6, FUNCTIONS_MOST = 32 };
+	const char *functions[FUNCTIONS_MOST];
+	size_t count = 0;
+	json_t *frames = json_array();
+	for (size_t i = thread->caller; i < thread->frame_count && i - thread->caller < FRAMES_MOST;
+	     i++) {
+		json_t *frame = native_frame(snapshot, &thread->frames[i], symbolizer), *symbol;
+		size_t index;
+		json_array_append_new(frames, frame);
+		json_array_foreach (json_object_get(frame, "symbols"), index, symbol)
+			if (count < FUNCTIONS_MOST)
+				functions[count++] = field_text(symbol, "function");
+	}
+	library_waits_rename(&thread->wait, functions, count);
+	json_decref(frames);
+}
+
+void name_waits(struct snapshot *snapshot, struct symbolizer *symbolizer)
+{
+	for (size_t i = 0; i < snapshot->thread_count; i++)
+		if (library_waits_may_rename(&snapshot->threads[i].wait))
+			name_wait(snapshot, &snapshot->threads[i], symbolizer);
 }
 
 json_t *frames_of_stack(const struct snapshot *snapshot, const struct stack *stack,

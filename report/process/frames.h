@@ -7,6 +7,10 @@
 
 #include <jansson.h>
 
+/* Gives waits the better kinds and calls that debug data knows, such as an inlined std::latch.
+ * It changes no verdict. To be called before a report is written. */
+void name_waits(struct snapshot *snapshot, struct symbolizer *symbolizer);
+
 /* An array of frames that begins with the call that blocks. It has the thread's Python frames and
  * signal frames, and none of liblockloop's. */
 json_t *frames_of_thread(const struct snapshot *snapshot, const struct thread *thread,

@@ -1,37 +1,19 @@
 #include "report/process/glibc.h"
 
+#include "common/glibc.h"
+#include "report/base/memory.h"
+#include "report/process/code.h"
 #include "report/process/modules.h"
+#include "report/process/symbols.h"
 
-#include <linux/futex.h>
 #include <string.h>
 
-/* The layouts below are the same on x86-64 and aarch64. */
-
-struct mutex {
-	uint32_t word, count;
-	int32_t owner;
-	uint32_t users, kind;
-};
-
-enum {
-	KIND_TYPE = 3,
-	KIND_RECURSIVE = 1,
-	KIND_ROBUST = 16,
-	KIND_INHERIT = 32,
-	KIND_PROTECT = 64,
-	KIND_SHARED = 128,
-	KIND_ELISION = 256 | 512,
-	CEILING_SHIFT = 19,
-	CONTENDED = 2,
-};
-
-struct rwlock {
-	uint32_t readers, writers, phase_futex, writers_futex, padding[2];
-	int32_t writer;
-	uint32_t shared;
-};
-
-enum { WRITE_PHASE = 1, WRITE_LOCKED = 2, READERS_WAIT = 4, READER_SHIFT = 3 };
+/* The fields that we read are in the same places on x86-64 and aarch64, so the host's types serve
+ * for a core file of either. */
+enum { MUTEX_ELISION = 256, CEILING_SHIFT = 19, CONTENDED = 2 };
+enum { RWLOCK_WRITE_PHASE = 1, RWLOCK_READERS_WAIT = 4 };
+/* A cond's count of waiters comes just before its two futex words, and is in the high bits. */
+enum { COND_WORDS_OLD = 40, COND_WORDS_NEW = 32, COND_DESTROYING = 4, COND_WAITERS_SHIFT = 3 };
 
 /* The part of a thread's descriptor that can be recognised: the kernel fixes its last field. */
 struct descriptor {
@@ -93,38 +75,99 @@ pid_t glibc_own_tid(const struct snapshot *snapshot, uint64_t thread_pointer)
 	return tid_near(snapshot, thread_pointer, snapshot->machine == MACHINE_X86_64 ? 8 : -8);
 }
 
+uint64_t glibc_symbol(const struct snapshot *snapshot, const char *name)
+{
+	const struct module *libc = glibc_module(snapshot);
+	return symbol_address(libc || !snapshot->module_count ? libc : snapshot->modules, name);
+}
+
+/* glibc describes some of its fields for debuggers, as a size in bits, a count and an offset. */
+static bool described_offset(const struct snapshot *snapshot, const char *name, uint64_t *offset)
+{
+	uint32_t description[3];
+	uint64_t address = glibc_symbol(snapshot, name);
+	if (!address || !snapshot_read(snapshot, address, description, sizeof description))
+		return false;
+	*offset = description[2];
+	return true;
+}
+
+pid_t glibc_descriptor_tid(const struct snapshot *snapshot, uint64_t descriptor)
+{
+	uint64_t offset;
+	if (!descriptor || descriptor % 16)
+		return 0;
+	if (described_offset(snapshot, "_thread_db_pthread_tid", &offset))
+		return tid_at(snapshot, descriptor + offset);
+	return tid_near(snapshot, descriptor, 8);
+}
+
+/* In the child, fork moves the other threads' descriptors to the cache of free stacks, whose list
+ * follows that of the stacks which the program supplied. Those threads never began to exit. */
+bool glibc_lost_threads_in_fork(const struct snapshot *snapshot)
+{
+	enum { LIST_SIZE = 16, EXITING = 0x10, CACHED_MOST = 4096 };
+	uint64_t lists, link, state;
+	if (!described_offset(snapshot, "_thread_db_rtld_global__dl_stack_user", &lists) ||
+	    !described_offset(snapshot, "_thread_db_pthread_list", &link) ||
+	    !described_offset(snapshot, "_thread_db_pthread_cancelhandling", &state))
+		return false;
+	uint64_t head = snapshot_word(snapshot, glibc_symbol(snapshot, "__nptl_rtld_global")) +
+			lists + LIST_SIZE;
+	uint64_t previous = head, entry = snapshot_word(snapshot, head);
+	for (int i = 0;
+	     i < CACHED_MOST && entry != head && snapshot_word(snapshot, entry + 8) == previous;
+	     i++, previous = entry, entry = snapshot_word(snapshot, entry))
+		if (!(snapshot_word(snapshot, entry - link + state) & EXITING))
+			return true;
+	return false;
+}
+
+/* A join sleeps on the thread's id. From 2.43 on it sleeps on a small state that comes later in the
+ * same descriptor. */
 static bool as_join(const struct question *question, struct wait *wait)
 {
+	enum { STATE_MOST = 3, DISTANCE_MOST = 1536 };
 	const struct futex_call *call = question->call;
-	if (call->private || !call->value ||
-	    tid_at(question->snapshot, call->address) != (pid_t)call->value)
+	if (call->private || !call->value)
+		return false;
+	pid_t tid = tid_at(question->snapshot, call->address);
+	if (tid != (pid_t)call->value) {
+		tid = 0;
+		for (uint64_t back = 8; call->value <= STATE_MOST && !tid && back < DISTANCE_MOST;
+		     back += 8)
+			tid = tid_at(question->snapshot, (call->address & ~UINT64_C(7)) - back);
+	}
+	if (!tid)
 		return false;
 	wait->type = WAIT_JOIN;
-	wait->holder = (pid_t)call->value;
+	wait->holder = tid;
 	wait->shared = false;
 	return true;
 }
 
-static bool read_mutex(const struct question *question, uint64_t address, struct mutex *mutex)
+static bool read_mutex(const struct question *question, uint64_t address, pthread_mutex_t *mutex)
 {
-	uint32_t known = KIND_TYPE | KIND_ROBUST | KIND_INHERIT | KIND_PROTECT | KIND_SHARED;
+	int known = MUTEX_TYPE | MUTEX_ROBUST | MUTEX_INHERITS | MUTEX_PROTECTS | MUTEX_SHARED;
 	return address % 8 == 0 && READ(question, address, *mutex) &&
-	       !(mutex->kind & ~(known | KIND_ELISION)) && mutex->owner >= 0;
+	       !(mutex_kind(mutex) & ~(known | MUTEX_ELISION | MUTEX_NO_ELISION)) &&
+	       mutex->__data.__owner >= 0;
 }
 
 /* These kinds keep the holder in the word itself, where the kernel reads it. */
-static void set_word_holder(const struct mutex *mutex, struct wait *wait)
+static void set_word_holder(const pthread_mutex_t *mutex, struct wait *wait)
 {
 	wait->type = WAIT_MUTEX;
-	wait->key = mutex->word;
-	wait->holder = (pid_t)(mutex->word & FUTEX_TID_MASK);
-	wait->over |= !wait->holder || mutex->word & FUTEX_OWNER_DIED;
+	wait->key = mutex_word(mutex);
+	wait->holder = (pid_t)(mutex_word(mutex) & FUTEX_TID_MASK);
+	wait->over |= !wait->holder || mutex_word(mutex) & FUTEX_OWNER_DIED;
 }
 
 static bool as_inheriting_mutex(const struct question *question, struct wait *wait)
 {
-	struct mutex mutex;
-	if (!read_mutex(question, question->call->address, &mutex) || !(mutex.kind & KIND_INHERIT))
+	pthread_mutex_t mutex;
+	if (!read_mutex(question, question->call->address, &mutex) ||
+	    !(mutex_kind(&mutex) & MUTEX_INHERITS))
 		return false;
 	set_word_holder(&mutex, wait);
 	return true;
@@ -132,59 +175,67 @@ static bool as_inheriting_mutex(const struct question *question, struct wait *wa
 
 static bool as_robust_mutex(const struct question *question, struct wait *wait)
 {
-	struct mutex mutex;
+	pthread_mutex_t mutex;
 	if (!(question->call->value & FUTEX_WAITERS) || question->call->private ||
 	    !read_mutex(question, question->call->address, &mutex) ||
-	    (mutex.kind & (KIND_ROBUST | KIND_INHERIT)) != KIND_ROBUST)
+	    (mutex_kind(&mutex) & (MUTEX_ROBUST | MUTEX_INHERITS)) != MUTEX_ROBUST)
 		return false;
 	set_word_holder(&mutex, wait);
 	return true;
 }
 
+static bool is_in_private_wait(const struct question *question)
+{
+	return name_matches("__lll_lock_wait_private*",
+			    symbol_name_at(question->snapshot, question->thread->registers.pc));
+}
+
 static bool as_mutex(const struct question *question, struct wait *wait)
 {
 	const struct futex_call *call = question->call;
-	struct mutex mutex;
-	if (!read_mutex(question, call->address, &mutex) ||
-	    mutex.kind & (KIND_ROBUST | KIND_INHERIT) ||
-	    !(mutex.kind & KIND_SHARED) != call->private)
+	pthread_mutex_t mutex;
+	if (is_in_private_wait(question) || !read_mutex(question, call->address, &mutex) ||
+	    mutex_kind(&mutex) & (MUTEX_ROBUST | MUTEX_INHERITS) ||
+	    !(mutex_kind(&mutex) & MUTEX_SHARED) != call->private)
 		return false;
-	bool protects = mutex.kind & KIND_PROTECT;
-	bool counts = protects || (mutex.kind & KIND_TYPE) == KIND_RECURSIVE;
+	bool protects = mutex_kind(&mutex) & MUTEX_PROTECTS;
+	bool counts = protects || (mutex_kind(&mutex) & MUTEX_TYPE) == PTHREAD_MUTEX_RECURSIVE;
 	if ((protects ? call->value % (1U << CEILING_SHIFT) : call->value) != CONTENDED ||
-	    (mutex.count && !counts) || mutex.owner >= TID_LIMIT || mutex.users >= TID_LIMIT)
+	    (mutex.__data.__count && !counts) || mutex.__data.__owner >= TID_LIMIT ||
+	    mutex.__data.__nusers >= TID_LIMIT)
 		return false;
 	/* A holder counts as a user. malloc's locks have a flag where the owner would be. */
-	if (mutex.owner && !mutex.users)
+	if (mutex.__data.__owner && !mutex.__data.__nusers)
 		return false;
 	wait->type = WAIT_MUTEX;
-	wait->holder = mutex.owner;
+	wait->holder = mutex.__data.__owner;
 	return true;
 }
 
 static bool is_held_inheriting_mutex(const struct question *question, uint64_t address,
-				     struct mutex *mutex)
+				     pthread_mutex_t *mutex)
 {
-	return read_mutex(question, address, mutex) && mutex->kind & KIND_INHERIT && mutex->users &&
-	       is_tid(mutex->owner) && (mutex->word & FUTEX_TID_MASK) == (uint32_t)mutex->owner;
+	return read_mutex(question, address, mutex) && mutex_kind(mutex) & MUTEX_INHERITS &&
+	       mutex->__data.__nusers && is_tid(mutex->__data.__owner) &&
+	       (mutex_word(mutex) & FUTEX_TID_MASK) == (uint32_t)mutex->__data.__owner;
 }
 
 /* The best explanation so far for a wait that the kernel refused. */
 struct suspect {
 	int rank;
 	uint64_t address;
-	struct mutex mutex;
+	pthread_mutex_t mutex;
 };
 
 /* The kernel marks the word before it refuses, unless the holder is the caller. */
 static void suspect_mutex(const struct question *question, uint64_t address, int rank,
 			  struct suspect *best)
 {
-	struct mutex mutex;
+	pthread_mutex_t mutex;
 	if (!is_held_inheriting_mutex(question, address, &mutex))
 		return;
-	bool own = mutex.owner == question->thread->inner_tid;
-	if ((own || mutex.word & FUTEX_WAITERS) && rank + !own > best->rank)
+	bool own = mutex.__data.__owner == question->thread->inner_tid;
+	if ((own || mutex_word(&mutex) & FUTEX_WAITERS) && rank + !own > best->rank)
 		*best = (struct suspect){rank + !own, address, mutex};
 }
 
@@ -205,7 +256,8 @@ static bool as_refused_mutex(const struct question *question, struct wait *wait)
 	struct suspect best = {0};
 	for (size_t i = 0; i < REGISTERS_MOST + distance / 8; i++) {
 		suspect_mutex(question, words[i], RANK_WHOLE, &best);
-		suspect_mutex(question, words[i] - offsetof(struct mutex, kind), RANK_KIND, &best);
+		suspect_mutex(question, words[i] - offsetof(pthread_mutex_t, __data.__kind),
+			      RANK_KIND, &best);
 	}
 	if (!best.rank)
 		return false;
@@ -215,30 +267,63 @@ static bool as_refused_mutex(const struct question *question, struct wait *wait)
 	return true;
 }
 
+static void set_rwlock_holders(const pthread_rwlock_t *lock, struct wait *wait)
+{
+	wait->key = lock->__data.__readers;
+	if (lock->__data.__readers & RWLOCK_WRITE_PHASE)
+		wait->holder = rwlock_writer(lock);
+	else
+		wait->readers = lock->__data.__readers / RWLOCK_ONE_READER;
+}
+
 static bool as_rwlock(const struct question *question, struct wait *wait)
 {
 	const struct futex_call *call = question->call;
 	bool behind_writer = call->address % 8 == 4, on_count = call->value > 3;
-	uint64_t address = call->address - (behind_writer ? offsetof(struct rwlock, writers_futex)
-					    : on_count    ? 0
-							  : offsetof(struct rwlock, phase_futex));
-	struct rwlock lock;
+	uint64_t address =
+		call->address - (behind_writer ? offsetof(pthread_rwlock_t, __data.__writers_futex)
+				 : on_count    ? 0
+					    : offsetof(pthread_rwlock_t, __data.__wrphase_futex));
+	pthread_rwlock_t lock;
 	if (call->value < 2 || (behind_writer && call->value != 3) ||
-	    (on_count && !(call->value & READERS_WAIT)) || !READ(question, address, lock) ||
-	    lock.phase_futex > 3 || lock.writers_futex > 3 || lock.padding[0] || lock.padding[1] ||
-	    lock.shared != !call->private || (lock.writer && !is_tid(lock.writer)))
+	    (on_count && !(call->value & RWLOCK_READERS_WAIT)) || !READ(question, address, lock) ||
+	    lock.__data.__wrphase_futex > 3 || lock.__data.__writers_futex > 3 ||
+	    lock.__data.__pad3 || lock.__data.__pad4 || lock.__data.__shared != !call->private ||
+	    (rwlock_writer(&lock) && !is_tid(rwlock_writer(&lock))))
 		return false;
 	/* A sleeper implies a writer, holding or waiting; one that has woken is counted. */
-	if (!(lock.readers & WRITE_LOCKED) && !wait->over)
+	if (!(lock.__data.__readers & RWLOCK_WRITE_LOCKED) && !wait->over)
 		return false;
 	wait->type = WAIT_RWLOCK;
 	wait->address = address;
-	wait->key = lock.readers;
-	if (lock.readers & WRITE_PHASE)
-		wait->holder = lock.writer;
-	else
-		wait->readers = lock.readers >> READER_SHIFT;
+	/* On the phase, a reader sleeps while it is a writer's, and a writer while it is not. */
+	wait->read = !behind_writer && (on_count || call->value & RWLOCK_WRITE_PHASE);
+	set_rwlock_holders(&lock, wait);
 	return true;
+}
+
+void glibc_read_lock(const struct snapshot *snapshot, struct wait *wait)
+{
+	const struct question *question = &(struct question){.snapshot = snapshot};
+	pthread_mutex_t mutex;
+	pthread_rwlock_t rwlock;
+	if (wait->type == WAIT_RWLOCK && READ(question, wait->address, rwlock)) {
+		set_rwlock_holders(&rwlock, wait);
+		wait->over = !rwlock_is_held(&rwlock);
+	} else if (wait->type == WAIT_MUTEX || wait->type == WAIT_MTX) {
+		wait->over = !read_mutex(question, wait->address, &mutex) ||
+			     !mutex_is_held(&mutex) ||
+			     (mutex_kind(&mutex) & (MUTEX_ROBUST | MUTEX_INHERITS) &&
+			      mutex_word(&mutex) & FUTEX_OWNER_DIED);
+		if (wait->over)
+			return;
+		wait->key = mutex_word(&mutex);
+		wait->holder = is_tid(mutex_owner(&mutex)) && mutex.__data.__nusers
+				       ? mutex_owner(&mutex)
+				       : 0;
+		wait->shared = mutex_kind(&mutex) & MUTEX_SHARED &&
+			       snapshot_is_shared(snapshot, wait->address);
+	}
 }
 
 /* Finds a cleanup record in the innermost frames whose argument passes `fits`. */
@@ -256,23 +341,25 @@ static bool has_cleanup(const struct question *question, struct wait *wait,
 	return false;
 }
 
-/* The argument holds a sequence number, the condition variable and the mutex. The two futex words
- * are at 40, or at 32 since glibc's fix for lost wake-ups; the count of waiters is just before. */
+/* The argument holds a sequence number, the condition variable and the mutex. glibc's fix for lost
+ * wake-ups moved the futex words, and was backported, so the version would not tell where. */
 static bool is_condition_cleanup(const struct question *question, uint64_t argument,
 				 struct wait *wait)
 {
-	enum { WAITERS_SHIFT = 3 };
 	uint64_t fields[3];
 	uint32_t waiters;
 	if (argument - question->thread->registers.sp > STACK_SEARCHED ||
 	    !READ(question, argument, fields))
 		return false;
 	uint64_t words = question->call->address & ~UINT64_C(7), offset = words - fields[1];
-	if ((offset != 32 && offset != 40) || !READ(question, words - 4, waiters) ||
-	    !(waiters >> WAITERS_SHIFT))
+	if ((offset != COND_WORDS_NEW && offset != COND_WORDS_OLD) ||
+	    !READ(question, words - 4, waiters) || !(waiters >> COND_WAITERS_SHIFT))
 		return false;
 	wait->type = WAIT_CONDITION;
 	wait->address = fields[1];
+	wait->retake = allocate(sizeof *wait->retake);
+	*wait->retake = (struct wait){.type = WAIT_MUTEX, .address = fields[2]};
+	glibc_read_lock(question->snapshot, wait->retake);
 	return true;
 }
 
@@ -297,12 +384,10 @@ static bool as_semaphore(const struct question *question, struct wait *wait)
 static bool as_barrier(const struct question *question, struct wait *wait)
 {
 	const struct futex_call *call = question->call;
-	struct {
-		uint32_t arrived, round, count, scope;
-	} barrier;
+	struct barrier_inside barrier;
 	if (!READ(question, call->address - 4, barrier) || !is_tid(barrier.count) ||
-	    call->value % barrier.count || !is_tid((int64_t)barrier.arrived - call->value) ||
-	    barrier.scope != (call->private ? PRIVATE : SHARED))
+	    call->value % barrier.count || !is_tid((int64_t)barrier.entered - call->value) ||
+	    barrier.shared != (call->private ? PRIVATE : SHARED))
 		return false;
 	wait->type = WAIT_BARRIER;
 	wait->address = call->address - 4;
@@ -357,7 +442,7 @@ static bool as_stream(const struct question *question, struct wait *wait)
 	    !READ(question, question->call->address, lock) || lock.count >= TID_LIMIT ||
 	    lock.holder % 16)
 		return false;
-	wait->holder = tid_near(question->snapshot, lock.holder, 8);
+	wait->holder = glibc_descriptor_tid(question->snapshot, lock.holder);
 	if (wait->holder)
 		wait->type = WAIT_STREAM;
 	return wait->holder != 0;
@@ -365,15 +450,90 @@ static bool as_stream(const struct question *question, struct wait *wait)
 
 static bool as_internal_lock(const struct question *question, struct wait *wait)
 {
-	if (question->call->value != CONTENDED || !glibc_module(question->snapshot))
+	if (question->call->value != CONTENDED ||
+	    (!glibc_module(question->snapshot) && !is_in_private_wait(question)))
 		return false;
 	wait->type = WAIT_LIBC_LOCK;
 	return true;
 }
 
+static bool sleeps_on_cond_of(const struct thread *thread, uint64_t count)
+{
+	uint64_t offset = count + 4 - thread->wait.address;
+	return thread->wait.type == WAIT_CONDITION &&
+	       (offset == COND_WORDS_OLD || offset == COND_WORDS_NEW);
+}
+
+/* With no waiter to ask: only the old layout counts the sleepers a second time, in two groups. */
+static uint64_t cond_of_count(const struct snapshot *snapshot, const struct futex_call *call)
+{
+	enum { OLD_GROUP_COUNTS = 16 };
+	uint64_t old = call->address + 4 - COND_WORDS_OLD;
+	uint64_t counts = snapshot_word(snapshot, old + OLD_GROUP_COUNTS);
+	uint64_t waiters = call->value >> COND_WAITERS_SHIFT;
+	bool is_old = (uint32_t)counts / 2 + (counts >> 32) / 2 == waiters &&
+		      snapshot_word(snapshot, old) / 2 >= waiters;
+	return is_old ? old : call->address + 4 - COND_WORDS_NEW;
+}
+
+void glibc_identify_destroy(const struct snapshot *snapshot, struct thread *thread)
+{
+	struct wait *wait = &thread->wait;
+	struct futex_call call;
+	if ((wait->type != WAIT_FUTEX && wait->type != WAIT_BARRIER) ||
+	    !machine_futex_call(snapshot, &thread->call, thread->registers.pc, &call) ||
+	    call.command != FUTEX_WAIT || !call.inlined || !(call.value & COND_DESTROYING) ||
+	    !glibc_has_code_at(snapshot, thread->registers.pc))
+		return;
+	uint64_t cond = 0;
+	for (size_t i = 0; i < snapshot->thread_count; i++) {
+		const struct thread *other = &snapshot->threads[i];
+		if (sleeps_on_cond_of(other, call.address)) {
+			cond = other->wait.address;
+			wait_add_holder(wait, other->inner_tid);
+		}
+	}
+	if (!cond &&
+	    name_matches("*pthread_cond_destroy*", symbol_name_at(snapshot, thread->registers.pc)))
+		cond = cond_of_count(snapshot, &call);
+	if (cond) {
+		wait->type = WAIT_CONDITION_DESTROY;
+		wait->address = cond;
+	}
+}
+
+/* With no names, the function is known by its first atomic step, `lock decl (%rdi)`. */
+static bool is_in_x86_spin_lock(const struct snapshot *snapshot, uint64_t pc)
+{
+	enum { FUNCTION_MOST = 32, ALIGNMENT = 16, PREFIX_MOST = 6 };
+	const char *name = symbol_name_at(snapshot, pc);
+	if (*name || glibc_module(snapshot))
+		return name_matches("*pthread_spin_lock*", name);
+	for (uint64_t at = pc; pc - at < FUNCTION_MOST; at--)
+		if (at % ALIGNMENT <= PREFIX_MOST && CODE_AT(snapshot, at, "\xf0\xff\x0f\x75"))
+			return true;
+	return false;
+}
+
+uint64_t glibc_spin_lock(const struct snapshot *snapshot, const struct registers *registers)
+{
+	int32_t word;
+	if (!registers->whole || !glibc_has_code_at(snapshot, registers->pc))
+		return 0;
+	if (snapshot->machine == MACHINE_AARCH64)
+		return code_arm_spin_lock(snapshot, registers->raw);
+	/* The function calls nothing, and keeps its argument. A waiter has taken the word below 0.
+	 */
+	uint64_t lock = registers->raw[X86_RDI];
+	bool waits = is_in_x86_spin_lock(snapshot, registers->pc) &&
+		     !CODE_AT(snapshot, registers->pc, "\xc3") && /* ret */
+		     snapshot_read(snapshot, lock, &word, sizeof word) && word < 0;
+	return waits ? lock : 0;
+}
+
 bool glibc_identify_inheriting(const struct snapshot *snapshot, uint64_t address, struct wait *wait)
 {
-	struct mutex mutex;
+	pthread_mutex_t mutex;
 	if (!is_held_inheriting_mutex(&(struct question){.snapshot = snapshot}, address, &mutex))
 		return false;
 	set_word_holder(&mutex, wait);
@@ -413,7 +573,9 @@ void glibc_identify(const struct snapshot *snapshot, const struct thread *thread
 		{FUTEX_WAIT_BITSET, false, as_refused_mutex},
 	};
 	struct question question = {snapshot, thread, call};
-	if (!call->inlined || !glibc_has_code_at(snapshot, thread->registers.pc))
+	const struct module *module = module_at(snapshot, thread->registers.pc);
+	if (!call->inlined || !glibc_has_code_at(snapshot, thread->registers.pc) ||
+	    (module && module->is_go))
 		return;
 	for (size_t i = 0; i < sizeof kinds / sizeof *kinds; i++)
 		if (kinds[i].command == call->command && (call->timed || !kinds[i].only_timed) &&

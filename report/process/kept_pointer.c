@@ -1,5 +1,7 @@
 #include "report/process/kept_pointer.h"
 
+#include "report/process/symbols.h"
+
 #include <fnmatch.h>
 
 enum { WORDS_MOST = 512 };
@@ -32,13 +34,13 @@ static size_t occurrences(const struct words *words, uint64_t word)
 }
 
 static void add_registers(struct words *words, const struct snapshot *snapshot,
-			  struct unwinder *unwinder, struct thread *thread, size_t depth)
+			  struct thread *thread, size_t depth)
 {
-	uint64_t values[DWARF_REGISTERS_MOST];
-	unwind_registers(unwinder, thread, depth, values);
 	for (unsigned i = 0; i < DWARF_REGISTERS_MOST; i++)
 		if (machine_preserved_registers(snapshot->machine) >> i & 1)
-			add_word(words, values[i]);
+			add_word(words, depth < thread->register_frames
+						? thread->frame_registers[depth][i]
+						: 0);
 }
 
 /* Counts up to two distinct candidates that fit, and sets *found to the first. */
@@ -59,23 +61,22 @@ static size_t sift(const struct search *search, const struct words *candidates, 
 
 /* The frame that does the waiting needs the pointer, and has pushed most others out of its
  * registers. */
-static struct words registers_of_waiter(const struct snapshot *snapshot, struct unwinder *unwinder,
-					struct thread *thread)
+static struct words registers_of_waiter(const struct snapshot *snapshot, struct thread *thread)
 {
 	struct words words = {.count = 0};
 	for (size_t depth = 0; depth < thread->caller && !words.count; depth++)
-		if (fnmatch("core_*lock_wait", unwinder_function(unwinder, &thread->frames[depth]),
+		if (fnmatch("core_*lock_wait", frame_function(snapshot, &thread->frames[depth]),
 			    0) == 0)
-			add_registers(&words, snapshot, unwinder, thread, depth);
+			add_registers(&words, snapshot, thread, depth);
 	return words;
 }
 
-uint64_t kept_pointer(const struct snapshot *snapshot, struct unwinder *unwinder,
-		      struct thread *thread, pointer_test *passes, const void *context)
+uint64_t kept_pointer(const struct snapshot *snapshot, struct thread *thread, pointer_test *passes,
+		      const void *context)
 {
 	struct search search = {.passes = passes, .context = context};
-	add_registers(&search.callers, snapshot, unwinder, thread, thread->caller);
-	add_registers(&search.inside, snapshot, unwinder, thread, 0);
+	add_registers(&search.callers, snapshot, thread, thread->caller);
+	add_registers(&search.inside, snapshot, thread, 0);
 	uint64_t word, found;
 	for (uint64_t at = thread->registers.sp;
 	     at < thread->frames[thread->caller].sp && search.inside.count < WORDS_MOST &&
@@ -85,7 +86,7 @@ uint64_t kept_pointer(const struct snapshot *snapshot, struct unwinder *unwinder
 
 	struct words in_registers = {.count = 0}, changed = {.count = 0};
 	for (size_t depth = 0; depth < thread->caller; depth++)
-		add_registers(&in_registers, snapshot, unwinder, thread, depth);
+		add_registers(&in_registers, snapshot, thread, depth);
 	for (size_t i = 0; i < in_registers.count; i++)
 		if (in_registers.items[i] != search.callers.items[i % search.callers.count])
 			add_word(&changed, in_registers.items[i]);
@@ -93,7 +94,7 @@ uint64_t kept_pointer(const struct snapshot *snapshot, struct unwinder *unwinder
 	/* The surest places first: the stack may hold what earlier calls left there. */
 	size_t count = sift(&search, &changed, &found);
 	if (!count) {
-		struct words of_waiter = registers_of_waiter(snapshot, unwinder, thread);
+		struct words of_waiter = registers_of_waiter(snapshot, thread);
 		count = sift(&search, &of_waiter, &found);
 	}
 	count = count ? count : sift(&search, &in_registers, &found);

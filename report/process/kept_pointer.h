@@ -1,11 +1,11 @@
 /* A thread that waits by napping gives the kernel no address, but its library keeps one. */
 #pragma once
 
-#include "report/process/unwind.h"
+#include "report/process/snapshot.h"
 
 typedef bool pointer_test(const void *context, uint64_t address);
 
 /* The one address that passes the test among those kept by the frames inside thread->caller.
  * 0 if there is none, or if there are several. */
-uint64_t kept_pointer(const struct snapshot *snapshot, struct unwinder *unwinder,
-		      struct thread *thread, pointer_test *passes, const void *context);
+uint64_t kept_pointer(const struct snapshot *snapshot, struct thread *thread, pointer_test *passes,
+		      const void *context);

@@ -182,13 +182,13 @@ static bool is_foreign_program(pid_t pid)
 }
 
 /* Handlers for faults, and glibc's own two, never run in a process whose threads all sleep. */
-static bool catches_outside_signals(uint64_t caught)
+static uint64_t outside_signals(uint64_t caught)
 {
 	static const int inside[] = {SIGILL,  SIGTRAP, SIGABRT, SIGBUS, SIGFPE,
 				     SIGSEGV, SIGSYS,  32,      33};
 	for (size_t i = 0; i < sizeof inside / sizeof *inside; i++)
 		caught &= ~(UINT64_C(1) << (inside[i] - 1));
-	return caught != 0;
+	return caught;
 }
 
 static int fail(int error, char **why, char *text)
@@ -222,7 +222,8 @@ static int describe_process(pid_t pid, struct snapshot *snapshot, char **why)
 			    formatted("process %d is not a 64-bit program for this machine", pid));
 	snapshot->pid = status.tgid;
 	snapshot->forked = stat.flags & PROC_FORKED_WITHOUT_EXEC;
-	snapshot->catches_signals = catches_outside_signals(status.caught_signals) ? YES : NO;
+	snapshot->caught_signals = outside_signals(status.caught_signals);
+	snapshot->catches_signals = snapshot->caught_signals ? YES : NO;
 	memcpy(snapshot->program, stat.name, sizeof snapshot->program);
 	return 0;
 }

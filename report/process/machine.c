@@ -151,16 +151,20 @@ bool machine_futex_call(const struct snapshot *snapshot, const struct system_cal
 	return !restarted || looks_like_timed_futex(call);
 }
 
-bool machine_is_napping(const struct snapshot *snapshot, const struct registers *registers)
+/* A yield is over by the time that a thread has stopped, but its number is still there. */
+bool machine_is_napping(const struct snapshot *snapshot, const struct thread *thread)
 {
-	const uint64_t *raw = registers->raw;
-	if (!registers->whole)
+	const uint64_t *raw = thread->registers.raw;
+	bool x86 = snapshot->machine == MACHINE_X86_64;
+	long number = thread->call.number;
+	if (!thread->registers.whole && !thread->call.active)
 		return false;
-	if (snapshot->machine == MACHINE_AARCH64)
-		return (raw[ARM_X8] == ARM_SLEEP || raw[ARM_X8] == ARM_YIELD) &&
-		       (CODE_AT(snapshot, raw[ARM_PC], ARM_SVC) ||
-			CODE_BEFORE(snapshot, raw[ARM_PC], ARM_SVC));
-	uint64_t number =
-		raw[CODE_AT(snapshot, raw[X86_RIP], X86_SYSCALL) ? X86_RAX : X86_ORIG_RAX];
-	return number == X86_SLEEP || number == X86_YIELD;
+	if (thread->registers.whole && x86)
+		number = (long)
+			raw[CODE_AT(snapshot, raw[X86_RIP], X86_SYSCALL) ? X86_RAX : X86_ORIG_RAX];
+	else if (thread->registers.whole && (CODE_AT(snapshot, raw[ARM_PC], ARM_SVC) ||
+					     CODE_BEFORE(snapshot, raw[ARM_PC], ARM_SVC)))
+		number = (long)raw[ARM_X8];
+	return x86 ? number == X86_SLEEP || number == X86_YIELD
+		   : number == ARM_SLEEP || number == ARM_YIELD;
 }

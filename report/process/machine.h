@@ -7,6 +7,7 @@
 #include <stdint.h>
 
 struct snapshot;
+struct thread;
 
 enum machine { MACHINE_X86_64, MACHINE_AARCH64 };
 
@@ -66,7 +67,7 @@ unsigned machine_dwarf_fp(enum machine machine);
 uint32_t machine_preserved_registers(enum machine machine);
 
 /* Whether the thread is at a system call that sleeps for a time, or yields. */
-bool machine_is_napping(const struct snapshot *snapshot, const struct registers *registers);
+bool machine_is_napping(const struct snapshot *snapshot, const struct thread *thread);
 /* The call, if any, that a stopped thread is in and has not been woken from. */
 struct system_call machine_system_call(const struct snapshot *snapshot,
 				       const struct registers *registers);

@@ -2,6 +2,7 @@
 
 #include "report/base/files.h"
 #include "report/base/memory.h"
+#include "report/process/symbols.h"
 
 #include <stdio.h>
 #include <stdlib.h>
@@ -25,14 +26,14 @@ static bool image_read(const struct image *image, uint64_t offset, void *bytes, 
 	return image->source->read(image->source, image->address + offset, bytes, size);
 }
 
-static void find_build_id(const unsigned char *notes, size_t size, size_t align,
-			  struct module *module)
+static void read_notes(const unsigned char *notes, size_t size, size_t align, struct module *module)
 {
 	Elf64_Nhdr note;
 	for (size_t at = 0; at + sizeof note <= size;) {
 		memcpy(&note, notes + at, sizeof note);
 		size_t name = at + sizeof note, id = (name + note.n_namesz + align - 1) & -align;
 		at = (id + note.n_descsz + align - 1) & -align;
+		module->is_go |= name + 3 <= size && memcmp(notes + name, "Go", 3) == 0;
 		if (id + note.n_descsz > size || note.n_type != NT_GNU_BUILD_ID ||
 		    note.n_namesz != 4 || memcmp(notes + name, "GNU", 4) != 0 ||
 		    note.n_descsz > sizeof module->build_id / 2)
@@ -60,7 +61,7 @@ static bool read_headers(const struct image *image, struct module *module)
 	for (const Elf64_Phdr *it = segments; it < segments + header.e_phnum; it++)
 		if (it->p_type == PT_NOTE && it->p_filesz <= sizeof notes &&
 		    image_read(image, it->p_offset, notes, it->p_filesz))
-			find_build_id(notes, it->p_filesz, it->p_align == 8 ? 8 : 4, module);
+			read_notes(notes, it->p_filesz, it->p_align == 8 ? 8 : 4, module);
 	return true;
 }
 
@@ -200,6 +201,7 @@ void modules_load(struct snapshot *snapshot)
 void modules_free(struct snapshot *snapshot)
 {
 	for (size_t i = 0; i < snapshot->module_count; i++) {
+		symbols_release(snapshot->modules[i].symbols);
 		free(snapshot->modules[i].segments);
 		if (snapshot->modules[i].fd >= 0)
 			close(snapshot->modules[i].fd);
@@ -238,4 +240,13 @@ bool module_read_constant(const struct module *module, uint64_t address, void *b
 					  segment->p_offset + skip, bytes, size);
 	}
 	return false;
+}
+
+int module_find_no_debug_file(Dwfl_Module *module, void **userdata, const char *name,
+			      Dwarf_Addr base, const char *path, const char *link, GElf_Word crc,
+			      char **found)
+{
+	(void)module, (void)userdata, (void)name, (void)base;
+	(void)path, (void)link, (void)crc, (void)found;
+	return -1;
 }

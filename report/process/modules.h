@@ -4,6 +4,9 @@
 #include "report/process/snapshot.h"
 
 #include <elf.h>
+#include <elfutils/libdwfl.h>
+
+#define CHECKER_MODULE "liblockloop.so"
 
 enum module_file {
 	FILE_FOUND,
@@ -20,6 +23,8 @@ struct module {
 	int fd; /* -1 if there is no file */
 	Elf64_Phdr *segments;
 	size_t segment_count;
+	bool is_go;
+	struct symbol_table *symbols; /* once a name has been looked up */
 };
 
 void modules_load(struct snapshot *snapshot);
@@ -28,3 +33,8 @@ const struct module *module_at(const struct snapshot *snapshot, uint64_t address
 /* Both of these take NULL for `module`. */
 bool module_is_named(const struct module *module, const char *prefix);
 bool module_read_constant(const struct module *module, uint64_t address, void *bytes, size_t size);
+
+/* A callback for elfutils: no verdict may depend on a debug file, and a process may be stopped. */
+int module_find_no_debug_file(Dwfl_Module *module, void **userdata, const char *name,
+			      Dwarf_Addr base, const char *path, const char *link, GElf_Word crc,
+			      char **found);

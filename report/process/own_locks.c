@@ -4,10 +4,9 @@
 #include "core/rmlock.h"
 #include "core/rwlock.h"
 #include "core/spin.h"
-#include "report/process/code.h"
 #include "report/process/glibc.h"
 #include "report/process/kept_pointer.h"
-#include "report/process/modules.h"
+#include "report/process/symbols.h"
 
 #include <linux/futex.h>
 #include <string.h>
@@ -21,7 +20,6 @@ struct entry {
 
 struct question {
 	const struct snapshot *snapshot;
-	struct unwinder *unwinder;
 	struct thread *thread;
 	const struct futex_call *call;
 	uint64_t rmlock; /* once it has been found */
@@ -86,12 +84,10 @@ static enum wait_type type_called(const struct question *question, const struct 
 {
 	const struct stack_frame *frames = question->thread->frames;
 	enum wait_type type =
-		type_named(entries, unwinder_function(question->unwinder, &frames[depth - 1]));
+		type_named(entries, frame_function(question->snapshot, &frames[depth - 1]));
 	if (type != WAIT_NONE)
 		return type;
-	struct stack_frame target = {.pc = code_call_target(question->snapshot, frames[depth].pc),
-				     .exact = true};
-	return type_named(entries, unwinder_function(question->unwinder, &target));
+	return type_named(entries, frame_callee(question->snapshot, &frames[depth]));
 }
 
 static bool is_in_checker(const struct snapshot *snapshot, const struct stack_frame *frame)
@@ -111,8 +107,7 @@ static enum wait_type find_entry(const struct question *question)
 {
 	struct thread *thread = question->thread;
 	bool shared = is_in_lock_library(question->snapshot, thread->frames);
-	if (!shared &&
-	    strncmp(unwinder_function(question->unwinder, thread->frames), "core_", 5) != 0)
+	if (!shared && strncmp(frame_function(question->snapshot, thread->frames), "core_", 5) != 0)
 		return WAIT_NONE;
 	enum wait_type innermost = WAIT_NONE;
 	for (size_t depth = 1; depth < thread->frame_count && depth < DEPTH_MOST; depth++) {
@@ -133,8 +128,7 @@ static enum wait_type find_entry(const struct question *question)
 
 static uint64_t find_pointer(const struct question *question, pointer_test *passes)
 {
-	return kept_pointer(question->snapshot, question->unwinder, question->thread, passes,
-			    question);
+	return kept_pointer(question->snapshot, question->thread, passes, question);
 }
 
 /* A Lock that has been taken at some time: the release leaves `pid` and `pc` behind. */
@@ -281,20 +275,21 @@ static bool describe(struct question *question, struct wait *wait)
 	return true;
 }
 
-bool own_locks_identify(const struct snapshot *snapshot, struct unwinder *unwinder,
-			struct thread *thread, const struct futex_call *call)
+bool own_locks_identify(const struct snapshot *snapshot, struct thread *thread,
+			const struct futex_call *call)
 {
 	static const struct entry endless_semaphore[] = {{"lockloop_semacquire", WAIT_SEMAPHORE},
 							 {NULL, WAIT_NONE}};
-	struct question question = {snapshot, unwinder, thread, call, 0};
+	struct question question = {snapshot, thread, call, 0};
 	struct wait wait = thread->wait;
-	if (!call && !machine_is_napping(snapshot, &thread->registers))
+	if (!call && !machine_is_napping(snapshot, thread))
 		return false;
 	wait.type = find_entry(&question);
 	if (wait.type == WAIT_NONE)
 		return false;
 	if (describe(&question, &wait)) {
 		/* Any other time limit is the library's own, and is followed by another sleep. */
+		wait.polls = !call || call->timed;
 		wait.timed = wait.type == WAIT_SEMAPHORE &&
 			     type_called(&question, endless_semaphore, thread->caller) == WAIT_NONE;
 		wait.shared = snapshot_is_shared(snapshot, wait.address);
@@ -325,17 +320,14 @@ static void find_refused_mutex(const struct question *question, struct wait *wai
 				  wait);
 }
 
-void own_locks_see_through_checker(const struct snapshot *snapshot, struct unwinder *unwinder,
-				   struct thread *thread, const struct futex_call *call)
+void own_locks_see_through_checker(const struct snapshot *snapshot, struct thread *thread,
+				   const struct futex_call *call)
 {
-	struct question question = {snapshot, unwinder, thread, call, 0};
+	struct question question = {snapshot, thread, call, 0};
 	struct wait *wait = &thread->wait;
 	size_t depth = thread->caller;
-	while (depth < thread->frame_count && is_in_checker(snapshot, &thread->frames[depth]))
-		depth++;
-	if (wait->type == WAIT_NONE || depth == thread->caller || depth == thread->frame_count)
+	if (wait->type == WAIT_NONE || !depth || !thread->frames[depth - 1].hidden)
 		return;
-	thread->caller = depth;
 	enum wait_type called = type_called(&question, endless_entries, depth);
 	if (called == WAIT_MUTEX && call->timed)
 		find_refused_mutex(&question, wait);
@@ -346,15 +338,17 @@ void own_locks_see_through_checker(const struct snapshot *snapshot, struct unwin
 		glibc_identify_once(snapshot, thread, call, wait);
 	if (called == WAIT_INITIALIZER && wait->type == WAIT_FUTEX && !call->private)
 		wait->type = WAIT_INITIALIZER;
-	if (called == wait->type)
+	if (called == wait->type) {
+		wait->polls = wait->timed;
 		wait->timed = false;
+	}
 }
 
 bool own_locks_may_poll(const struct snapshot *snapshot)
 {
 	for (size_t i = 0; i < snapshot->thread_count; i++) {
 		const struct thread *thread = &snapshot->threads[i];
-		if (thread->wait.type == WAIT_LOCK || thread->wait.type == WAIT_RMLOCK)
+		if (thread->wait.polls || (thread->running && thread->script_frame_count))
 			return true;
 		for (size_t depth = 0; depth < thread->frame_count && depth < DEPTH_MOST; depth++)
 			if (is_in_lock_library(snapshot, &thread->frames[depth]))

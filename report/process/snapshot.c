@@ -63,6 +63,8 @@ static void free_thread(struct thread *thread)
 	free(thread->holds);
 	free(thread->created.frames);
 	free(thread->frames);
+	free(thread->frame_registers);
+	free(thread->pointers);
 	wait_free(&thread->wait);
 }
 
@@ -86,6 +88,12 @@ bool snapshot_read(const struct snapshot *snapshot, uint64_t address, void *byte
 {
 	return snapshot->source->read(snapshot->source, address, bytes, size) ||
 	       module_read_constant(module_at(snapshot, address), address, bytes, size);
+}
+
+uint64_t snapshot_word(const struct snapshot *snapshot, uint64_t address)
+{
+	uint64_t word;
+	return snapshot_read(snapshot, address, &word, sizeof word) ? word : 0;
 }
 
 static int compare_with_mapping(const void *key, const void *element)

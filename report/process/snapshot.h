@@ -33,12 +33,23 @@ struct thread {
 	struct stack_frame *frames;
 	size_t frame_count;
 	size_t caller; /* the frame that called the function it waits in, if that is known */
+	/* Stands for the frames before `caller`, innermost first. */
+	struct blocking_call blocking[BLOCKING_CALLS_MOST];
+	size_t blocking_count;
+	/* The registers of the innermost frames, by DWARF number; 0 if unknown. Only those that
+	 * calls preserve mean anything. */
+	uint64_t (*frame_registers)[DWARF_REGISTERS_MOST];
+	size_t register_frames;
+	/* Words in those frames that may point to an object which contains what it waits for. */
+	struct stack_word *pointers;
+	size_t pointer_count;
 	bool truncated;
 	bool in_handler; /* it runs a signal handler of the program's */
 	struct script_frame *script_frames;
 	size_t script_frame_count;
 
 	struct wait wait;
+	bool watched;       /* liblockloop has a record of it */
 	struct hold *holds; /* oldest first */
 	size_t hold_count;
 	struct stack created; /* empty if unknown */
@@ -77,6 +88,8 @@ struct snapshot {
 	/* Its threads were read one after another as they ran. Such a snapshot proves nothing by
 	 * itself: only what a second one confirms, by each wait's identity. */
 	bool unstopped;
+	bool stop_would_help;        /* a wait could be judged if the running threads had stacks */
+	uint64_t caught_signals;     /* those that make the next field YES; bit N-1 for signal N */
 	enum answer catches_signals; /* with a handler that could run while every thread sleeps */
 	struct stack fork;           /* where it was forked, if liblockloop knows */
 
@@ -112,6 +125,8 @@ void snapshot_free(struct snapshot *snapshot);
 
 /* Reads memory, or else what the mapped module holds: core files leave code out. */
 bool snapshot_read(const struct snapshot *snapshot, uint64_t address, void *bytes, size_t size);
+/* Eight bytes, or 0 if they cannot be read. */
+uint64_t snapshot_word(const struct snapshot *snapshot, uint64_t address);
 const struct mapping *snapshot_mapping_at(const struct snapshot *snapshot, uint64_t address);
 bool snapshot_is_shared(const struct snapshot *snapshot, uint64_t address);
 struct thread *snapshot_thread(const struct snapshot *snapshot, pid_t inner_tid);

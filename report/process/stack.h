@@ -12,6 +12,27 @@ struct stack_frame {
 	 * interrupted. */
 	bool signal;
 	bool hidden; /* there only because liblockloop watches the process */
+	/* For a frame of libc's that has no name: the function that the program called. Or NULL. */
+	const char *called_as;
+};
+
+/* An address within the instruction that the frame is at. */
+static inline uint64_t frame_address(const struct stack_frame *frame)
+{
+	return frame->pc - !frame->exact;
+}
+
+/* A library function that a thread is blocked in, by the name that programs know it by. */
+struct blocking_call {
+	uint64_t pc;  /* somewhere in it */
+	bool wrapped; /* that is liblockloop's function of this name */
+	char function[64];
+};
+
+enum { BLOCKING_CALLS_MOST = 3 };
+
+struct stack_word {
+	uint64_t address, value;
 };
 
 /* A call of a Python function. */

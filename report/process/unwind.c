@@ -9,17 +9,13 @@
 #include <stdlib.h>
 #include <string.h>
 
-enum { FRAMES_MOST = 256, NAMES_KEPT = 251, SAVED_MOST = 5 };
+enum { FRAMES_MOST = 256, REGISTER_FRAMES_MOST = 16, SAVED_MOST = 5 };
 
 struct unwinder {
 	const struct snapshot *snapshot;
 	Dwfl *dwfl;
 	struct thread *thread;  /* being walked */
 	uint64_t frame_pointer; /* for a thread whose registers are not all known */
-	struct known_name {
-		uint64_t address;
-		const char *name;
-	} names[NAMES_KEPT];
 };
 
 static int find_elf(Dwfl_Module *unused, void **userdata, const char *name, Dwarf_Addr base,
@@ -28,16 +24,6 @@ static int find_elf(Dwfl_Module *unused, void **userdata, const char *name, Dwar
 	(void)unused, (void)name, (void)base, (void)path, (void)elf;
 	const struct module *module = *userdata;
 	return module->fd < 0 ? -1 : fcntl(module->fd, F_DUPFD_CLOEXEC, 0);
-}
-
-/* The verdict must not depend on debug files, and the process is stopped while we work. */
-static int find_no_debug_file(Dwfl_Module *module, void **userdata, const char *name,
-			      Dwarf_Addr base, const char *path, const char *link, GElf_Word crc,
-			      char **found)
-{
-	(void)module, (void)userdata, (void)name, (void)base;
-	(void)path, (void)link, (void)crc, (void)found;
-	return -1;
 }
 
 static pid_t next_thread(Dwfl *dwfl, void *unwinder, void **argument)
@@ -93,7 +79,7 @@ static void report_module(Dwfl *dwfl, struct module *module)
 struct unwinder *unwinder_start(const struct snapshot *snapshot)
 {
 	static const Dwfl_Callbacks files = {.find_elf = find_elf,
-					     .find_debuginfo = find_no_debug_file};
+					     .find_debuginfo = module_find_no_debug_file};
 	static const Dwfl_Thread_Callbacks threads = {.next_thread = next_thread,
 						      .get_thread = get_thread,
 						      .memory_read = read_word,
@@ -122,6 +108,18 @@ static void add_frame(struct thread *thread, struct stack_frame frame)
 	thread->frames[thread->frame_count++] = frame;
 }
 
+/* A register that a frame has no rule for keeps its value: elfutils would lose rbx. */
+static void keep_registers(Dwfl_Frame *state, struct thread *thread)
+{
+	size_t depth = thread->register_frames++;
+	thread->frame_registers =
+		reallocate(thread->frame_registers, (depth + 1) * sizeof *thread->frame_registers);
+	uint64_t *values = thread->frame_registers[depth];
+	for (unsigned i = 0; i < DWARF_REGISTERS_MOST; i++)
+		if (dwfl_frame_reg(state, i, &values[i]) != 0)
+			values[i] = depth ? thread->frame_registers[depth - 1][i] : 0;
+}
+
 static int visit_frame(Dwfl_Frame *state, void *argument)
 {
 	const struct unwinder *unwinder = argument;
@@ -135,6 +133,8 @@ static int visit_frame(Dwfl_Frame *state, void *argument)
 	if (dwfl_frame_reg(state, machine_dwarf_sp(unwinder->snapshot->machine), &frame.sp) != 0)
 		frame.sp = 0;
 	add_frame(thread, frame);
+	if (thread->frame_count <= REGISTER_FRAMES_MOST)
+		keep_registers(state, thread);
 	return DWARF_CB_OK;
 }
 
@@ -149,7 +149,7 @@ static Dwfl_Module *module_of(const struct unwinder *unwinder, uint64_t address)
  * Only at the bottom do the tables say that there is no return address. */
 static bool is_outermost(const struct unwinder *unwinder, const struct stack_frame *frame)
 {
-	uint64_t address = frame->pc - !frame->exact, bias;
+	uint64_t address = frame_address(frame), bias;
 	Dwfl_Module *module = module_of(unwinder, address);
 	Dwarf_CFI *tables = module ? dwfl_module_eh_cfi(module, &bias) : NULL;
 	Dwarf_Frame *rules;
@@ -170,7 +170,7 @@ static void walk(struct unwinder *unwinder, uint64_t frame_pointer)
 	unwinder->frame_pointer = frame_pointer;
 	free(thread->frames);
 	thread->frames = NULL;
-	thread->frame_count = 0;
+	thread->frame_count = thread->register_frames = 0;
 	if (unwinder->dwfl)
 		dwfl_getthread_frames(unwinder->dwfl, 1, visit_frame, unwinder);
 	if (!thread->frame_count)
@@ -202,46 +202,4 @@ void unwind_thread(struct unwinder *unwinder, struct thread *thread)
 	walk(unwinder, 0);
 	if (thread->truncated && !thread->registers.whole)
 		walk_with_guessed_frame_pointer(unwinder);
-}
-
-struct register_query {
-	size_t depth;
-	uint64_t *values;
-};
-
-/* A register that a frame has no rule for keeps its value: elfutils would lose rbx. */
-static int visit_registers(Dwfl_Frame *state, void *argument)
-{
-	struct register_query *query = argument;
-	Dwarf_Word value;
-	for (unsigned i = 0; i < DWARF_REGISTERS_MOST; i++)
-		if (dwfl_frame_reg(state, i, &value) == 0)
-			query->values[i] = value;
-	return query->depth-- > 0 ? DWARF_CB_OK : DWARF_CB_ABORT;
-}
-
-void unwind_registers(struct unwinder *unwinder, struct thread *thread, size_t depth,
-		      uint64_t values[DWARF_REGISTERS_MOST])
-{
-	memset(values, 0, DWARF_REGISTERS_MOST * sizeof *values);
-	unwinder->thread = thread;
-	if (unwinder->dwfl)
-		dwfl_getthread_frames(unwinder->dwfl, 1, visit_registers,
-				      &(struct register_query){depth, values});
-}
-
-const char *unwinder_function(struct unwinder *unwinder, const struct stack_frame *frame)
-{
-	uint64_t address = frame->pc - !frame->exact;
-	struct known_name *known = &unwinder->names[address % NAMES_KEPT];
-	if (!known->name || known->address != address) {
-		Dwfl_Module *module = module_of(unwinder, address);
-		GElf_Off offset = 0;
-		GElf_Sym symbol = {0};
-		const char *name = module ? dwfl_module_addrinfo(module, address, &offset, &symbol,
-								 NULL, NULL, NULL)
-					  : NULL;
-		*known = (struct known_name){address, name && offset < symbol.st_size ? name : ""};
-	}
-	return known->name;
 }

@@ -3,6 +3,7 @@
 #include "report/base/memory.h"
 
 #include <stdlib.h>
+#include <string.h>
 
 static const struct wait_traits traits[] = {
 	[WAIT_NONE] = {.name = "nothing"},
@@ -26,7 +27,7 @@ static const struct wait_traits traits[] = {
 	[WAIT_RENDEZ] = {.name = "Rendez"},
 	[WAIT_LOADER_LOCK] = {.name = "loader lock", .is_lock = true},
 	[WAIT_CONDITION_DESTROY] = {.name = "condition variable"},
-	[WAIT_GIL] = {.name = "GIL", .is_lock = true},
+	[WAIT_GIL] = {.name = "interpreter lock", .is_lock = true},
 	[WAIT_PYTHON_LOCK] = {.name = "threading.Lock",
 			      .is_lock = true,
 			      .anyone_frees = true,
@@ -38,6 +39,14 @@ static const struct wait_traits traits[] = {
 const struct wait_traits *wait_traits(enum wait_type type)
 {
 	return &traits[type];
+}
+
+enum wait_type wait_type_named(const char *name)
+{
+	for (enum wait_type type = WAIT_FUTEX; type < WAIT_OTHER_LOCK; type++)
+		if (strcmp(traits[type].name, name) == 0)
+			return type;
+	return WAIT_NONE;
 }
 
 const char *wait_kind(const struct wait *wait)

@@ -63,6 +63,7 @@ struct wait {
 	/* Equal in two snapshots of one thread if it may be the same wait, though the thread woke
 	 * in between to sleep again. Never 0 for a wait. */
 	uint64_t identity;
+	int64_t waited_ms; /* 0 unless the library tells */
 
 	/* The one thread that holds it, or 0; for a join, the thread joined. It need not exist. */
 	pid_t holder;
@@ -80,6 +81,7 @@ struct wait {
 	bool read;   /* it wants the lock for reading */
 	bool timed;  /* the program set a time limit; a library's own slices do not count */
 	bool over;   /* the word has changed, so the thread is about to look again */
+	bool polls;  /* it has no time limit, but wakes now and then to look again */
 	bool spins;  /* it waits by running, not by sleeping */
 	bool idle;   /* a runtime's worker with nothing to do */
 	bool shared; /* another process could end the wait */
@@ -89,6 +91,7 @@ struct wait {
 	bool signal_ends;   /* a handler of the program's, if it has one, may end the wait */
 	bool behind_writer; /* a reader, and `holder` is a writer that is itself waiting */
 	bool refused;       /* the kernel found this priority-inheriting wait hopeless */
+	bool published;     /* the library has told of it, so `identity` differs for each wait */
 	bool reported;      /* the library has reported it as one that can never end */
 	bool loop_checked;  /* the library gives it a lock-loop warning */
 
@@ -96,8 +99,8 @@ struct wait {
 	 * lock. `holder` is then the thread itself. */
 	bool reentered;
 	/* What it waits for belongs to a thread that did not survive the fork that made this
-	 * process. With `indirect`, that thread may be the one that forked, and `holder` is the
-	 * main thread, standing in for it. */
+	 * process. This is a cause, not a proof. With `indirect`, that thread may be the one that
+	 * forked, and `holder` is the main thread, standing in for it. */
 	bool lost_in_fork;
 	bool indirect;
 };
@@ -110,6 +113,8 @@ struct wait_traits {
 };
 
 const struct wait_traits *wait_traits(enum wait_type type);
+/* The type whose traits have this name, or WAIT_NONE. */
+enum wait_type wait_type_named(const char *name);
 /* The type of the wait's LOCK record: "mutex", "std::future", "malloc lock". */
 const char *wait_kind(const struct wait *wait);
 

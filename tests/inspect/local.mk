@@ -1,5 +1,6 @@
 INSPECT_SUBJECT = \
 	tests/inspect/subject/busy.c \
+	tests/inspect/subject/inside.c \
 	tests/inspect/subject/main.c \
 	tests/inspect/subject/own.c \
 	tests/inspect/subject/stuck.c \
@@ -43,3 +44,5 @@ bench-inspect: lockloop$(EXEEXT) tests/inspect/subject-shared$(EXEEXT)
 endif
 
 EXTRA_DIST += tests/inspect/bench.sh
+
+include tests/inspect/waits.mk

@@ -31,7 +31,7 @@ static const struct scene glibc_scenes[] = {
 	CROSSED("c11", "mtx"),
 	CROSSED("writers", "rwlock"),
 	CROSSED("readers", "rwlock"),
-	{"streams", CYCLE, {"waits for stream lock 0x*, held by thread", "write_to_stream"}},
+	{"streams", CYCLE, {"waits for stream lock *, held by thread", "write_to_stream"}},
 	{"join", CYCLE, {"waits for thread * to end", "mutex *join_a, held by thread"}},
 	{"once", CYCLE, {"once *once_a, whose routine thread * is running", "set_up"}},
 	{"relock", SELF, {"mutex *relock_a, which it holds itself", "take_twice"}},

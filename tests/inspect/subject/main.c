@@ -9,7 +9,7 @@
 static struct scene {
 	const char *name;
 	void (*play)(void);
-} scenes[64];
+} scenes[128];
 static size_t scene_count;
 
 struct job {
