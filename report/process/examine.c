@@ -14,6 +14,7 @@
 #include "report/process/python_waits.h"
 #include "report/process/symbols.h"
 #include "report/process/unwind.h"
+#include "report/process/watched.h"
 
 #include <stdlib.h>
 #include <string.h>
@@ -170,15 +171,11 @@ static void notice_unknown_layout(struct snapshot *snapshot, const struct thread
 					      wait->kind));
 }
 
-#define EACH_THREAD(snapshot, thread)                     \
-	for (struct thread *thread = (snapshot)->threads; \
-	     thread < (snapshot)->threads + (snapshot)->thread_count; thread++)
-
 static void find_stacks(struct snapshot *snapshot)
 {
+	const struct thread *end = snapshot->threads + snapshot->thread_count;
 	struct unwinder *unwinder = unwinder_start(snapshot);
-	EACH_THREAD(snapshot, thread)
-	{
+	for (struct thread *thread = snapshot->threads; thread < end; thread++) {
 		if (thread->registers.whole)
 			thread->call = machine_system_call(snapshot, &thread->registers);
 		unwind_thread(unwinder, thread);
@@ -190,24 +187,26 @@ static void find_stacks(struct snapshot *snapshot)
 /* Each step knows more than the one before, and some need that one done for every thread. */
 void examine(struct snapshot *snapshot)
 {
+	const struct thread *end = snapshot->threads + snapshot->thread_count;
+	struct published library;
 	struct python python;
 	modules_load(snapshot);
 	find_stacks(snapshot);
+	watched_open(snapshot, &library);
 	bool has_python = python_find(snapshot, &python);
 
-	EACH_THREAD(snapshot, thread)
-	{
+	for (struct thread *thread = snapshot->threads; thread < end; thread++) {
 		find_wait(snapshot, thread);
 		if (has_python)
 			python_identify_gil(&python, thread);
 		if (!snapshot->watched)
 			guards_identify(snapshot, thread);
 	}
-
+	if (snapshot->watched)
+		watched_apply(snapshot, &library);
 	if (has_python)
 		python_add_frames(snapshot, &python);
-	EACH_THREAD(snapshot, thread)
-	{
+	for (struct thread *thread = snapshot->threads; thread < end; thread++) {
 		if (has_python)
 			python_identify_lock(&python, thread);
 		if (snapshot->watched)
@@ -218,8 +217,7 @@ void examine(struct snapshot *snapshot)
 	}
 	libc_locks_find_holders(snapshot);
 	forked_explain_waits(snapshot);
-	EACH_THREAD(snapshot, thread)
-	{
+	for (struct thread *thread = snapshot->threads; thread < end; thread++) {
 		finish_thread(snapshot, thread);
 		notice_unknown_layout(snapshot, thread);
 	}

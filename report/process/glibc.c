@@ -384,7 +384,9 @@ static bool as_semaphore(const struct question *question, struct wait *wait)
 static bool as_barrier(const struct question *question, struct wait *wait)
 {
 	const struct futex_call *call = question->call;
-	struct barrier_inside barrier;
+	struct {
+		uint32_t entered, round, count, shared;
+	} barrier;
 	if (!READ(question, call->address - 4, barrier) || !is_tid(barrier.count) ||
 	    call->value % barrier.count || !is_tid((int64_t)barrier.entered - call->value) ||
 	    barrier.shared != (call->private ? PRIVATE : SHARED))

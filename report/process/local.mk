@@ -23,4 +23,5 @@ PROCESS_FILES = \
 	report/process/stack.h \
 	report/process/symbols.c report/process/symbols.h \
 	report/process/unwind.c report/process/unwind.h \
-	report/process/wait.c report/process/wait.h
+	report/process/wait.c report/process/wait.h \
+	report/process/watched.c report/process/watched.h

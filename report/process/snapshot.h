@@ -50,7 +50,7 @@ struct thread {
 
 	struct wait wait;
 	bool watched;       /* liblockloop has a record of it */
-	struct hold *holds; /* oldest first */
+	struct hold *holds; /* the initializers that it runs, then its locks, oldest first */
 	size_t hold_count;
 	struct stack created; /* empty if unknown */
 };

@@ -16,9 +16,8 @@ static void check_package(const char *package, const char *source, const char *c
 Test(libraries, glib)
 {
 	check_package("glib-2.0", "glib.cc",
-		      WORDS("GMutex \"app_lock\" in g_mutex_lock; ended by process:;; at: "
-			    "g_mutex_lock on_mutex",
-			    "GCond \"changed*\" in g_cond_wait;",
+		      WORDS("GMutex \"app_lock\" in g_mutex_lock; ended by process:;;",
+			    "at: g_mutex_lock on_mutex", "GCond \"changed*\" in g_cond_wait;",
 			    "GAsyncQueue * in g_async_queue_pop;", "GThreadPool * idle;"));
 }
 

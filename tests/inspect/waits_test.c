@@ -102,6 +102,28 @@ Test(waits, a_stack_begins_with_the_call_that_blocks)
 	ASSERT_LACKS(check_subject(WORDS(SHARED_SUBJECT, "join"), WATCHED, parts), "CHECKER");
 }
 
+Test(waits, the_library_knows_readers_and_where_locks_were_taken)
+{
+	const char *const *parts = WORDS(
+		"in pthread_rwlock_wrlock; ended by holders: other(reader) other(reader);; taken: "
+		"read_table",
+		"in pthread_rwlock_rdlock; ended by holders: other; queued; taken: write_table");
+	struct subject subject = subject_start_with(WORDS(SHARED_SUBJECT, "table"), WATCHED);
+	look_both_ways(subject, parts);
+	assert_matches(describe_core_of(subject), parts);
+	subject_end(subject);
+	check_scene("table", WORDS("in pthread_rwlock_wrlock; ended by process:;",
+				   "in pthread_rwlock_rdlock; ended by process:;"));
+}
+
+Test(waits, the_library_knows_who_signalled_last_and_who_holds_a_spin_lock)
+{
+	check_subject(WORDS(SHARED_SUBJECT, "early_signal"), WATCHED,
+		      WORDS("late_inbox* ended by process:;; woken before: signal_too_early"));
+	check_subject(WORDS(SHARED_SUBJECT, "respin"), WATCHED,
+		      WORDS("spin lock *respin_a* ended by holders: self;"));
+}
+
 Test(waits, a_spin_lock_is_seen_with_a_stop)
 {
 	struct subject subject = subject_start(WORDS(SHARED_SUBJECT, "respin"));
@@ -157,12 +179,12 @@ static struct subject start_python(const char *scene, const char *const *env)
 
 Test(waits, python_locks_and_frames)
 {
-	const char *const *parts = WORDS(
-		"threading.Lock * Ledger.relock@waits.py:13 *Thread.run@threading.py:",
-		"threading.RLock * ended by holders: main;* größe.<locals>.<lambda>@waits.py:18 "
-		"_PyEval_EvalFrameDefault * größe@waits.py:18 ",
-		"queue.Queue * in Queue.get;", "ThreadPoolExecutor * idle;",
-		"threading.Event * Event.wait@threading.py:* <module>@waits.py:41 ");
+	const char *const *parts =
+		WORDS("threading.Lock * Ledger.relock@waits.py:13 *Thread.run@threading.py:",
+		      "threading.RLock * ended by holders: main;* größe@",
+		      "<lambda>@waits.py:18 _PyEval_EvalFrameDefault * größe@waits.py:18 ",
+		      "queue.Queue * in Queue.get;", "ThreadPoolExecutor * idle;",
+		      "threading.Event * Event.wait@threading.py:* <module>@waits.py:41 ");
 	struct subject subject = start_python("locks", NULL);
 	char *text = look_both_ways(subject, parts);
 	assert_matches(text, WORDS("threading.Event * ended by outside",

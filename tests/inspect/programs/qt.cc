@@ -1,5 +1,6 @@
 #include "waits.h"
 
+#if __has_include(<QMutex>)
 #include <QMutex>
 #include <QReadWriteLock>
 #include <QSemaphore>
@@ -14,3 +15,4 @@ WAITER(on_mutex, queue_lock.lock(); queue_lock.lock())
 WAITER(on_rwlock, model_lock.lockForRead(); model_lock.lockForWrite())
 WAITER(on_semaphore, permits.acquire())
 WAITER(on_cond, cond_lock.lock(); changed.wait(&cond_lock))
+#endif

@@ -1,6 +1,7 @@
 // The waits of the C++ library, and of statics.
 #include "waits.h"
 
+#if __cplusplus >= 202002L
 #include <atomic>
 #include <barrier>
 #include <future>
@@ -53,3 +54,4 @@ __attribute__((noinline)) int crowded(bool bystander)
 WAITER(stands_by, crowded(true))
 WAITER(builds_crowded, crowded(false))
 WAITER(on_crowded, while (!inside || !bystander_inside) usleep(1000); crowded(false))
+#endif
