@@ -36,9 +36,10 @@ bool attempt_begin(struct attempt *attempt, struct lock lock, uint32_t mode, str
 	if (!self)
 		return false;
 	outbox_saw_lock();
+	stack_id stack = stack_capture_for(&self->stacks, caller, lock.address);
 	*attempt = (struct attempt){.watch = {.tick = on_tick},
 				    .self = self,
-				    .claim = {lock, stack_capture(&self->stacks, caller), mode},
+				    .claim = {lock, stack, mode},
 				    .inside = true};
 	/* The handler has jumped out instead of returning. */
 	if (checker.bits & CHECKER_HANDLER &&

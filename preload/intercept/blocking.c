@@ -11,10 +11,16 @@
 struct wait *blocking_begin(enum wait_kind kind, struct lock lock, bool endless,
 			    struct caller caller)
 {
+	return blocking_begin_for(kind, lock, endless, caller, lock.address);
+}
+
+struct wait *blocking_begin_for(enum wait_kind kind, struct lock lock, bool endless,
+				struct caller caller, const volatile void *retaken)
+{
 	struct thread *self = checker_enter();
 	if (!self)
 		return NULL;
-	struct claim claim = {lock, stack_capture(&self->stacks, caller),
+	struct claim claim = {lock, stack_capture_for(&self->stacks, caller, retaken),
 			      endless ? 0 : CLAIM_TIMED};
 	/* A wait for a lock says more than the event or sleep that the lock is built on. */
 	if (UNLIKELY(self->wait.opaque) && wait_is_on(self->wait.sequence) && kind != WAIT_LOCK &&

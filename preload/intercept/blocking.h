@@ -15,6 +15,9 @@
  * NULL if the call is not watched. */
 struct wait *blocking_begin(enum wait_kind kind, struct lock lock, bool endless,
 			    struct caller caller);
+/* The same, for a wait that takes the lock at `retaken` again: its stack is to name that lock. */
+struct wait *blocking_begin_for(enum wait_kind kind, struct lock lock, bool endless,
+				struct caller caller, const volatile void *retaken);
 /* The wait releases `lock` now, and takes it again at its end, under whatever else is held. */
 void blocking_release(struct wait *wait, struct lock lock, uint32_t mode, struct caller caller);
 

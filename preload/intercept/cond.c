@@ -60,7 +60,8 @@ int cond_wait(struct cond_call call, struct caller caller)
 	struct lock cond = lock_at(call.cond, &cond_type, is_private(&call) ? 0 : TRAIT_SHARED);
 	struct wait *wait = deadline_is_bad(call.deadline)
 				    ? NULL
-				    : blocking_begin(WAIT_EVENT, cond, !call.deadline.time, caller);
+				    : blocking_begin_for(WAIT_EVENT, cond, !call.deadline.time,
+							 caller, call.mutex);
 	if (!wait)
 		return real_wait(&call);
 

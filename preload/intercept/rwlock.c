@@ -119,7 +119,9 @@ static NOINLINE int lock_untimed(pthread_rwlock_t *rwlock, uint32_t mode, uintpt
 static NOINLINE int try_through_glibc(pthread_rwlock_t *rwlock, uint32_t mode, uintptr_t pc,
 				      uintptr_t sp, uintptr_t fp, stack_id stack)
 {
-	if (real_try(rwlock, mode) == 0)
+	if (!stack)
+		stack = stack_find(&checker.self->stacks, (struct caller){pc, sp, fp});
+	if (stack && real_try(rwlock, mode) == 0)
 		return note_taken(checker.self, rwlock, stack, mode);
 	checker.bits = 0;
 	return lock_untimed(rwlock, mode, pc, sp, fp);
@@ -132,10 +134,8 @@ INLINE int lock_quickly(pthread_rwlock_t *rwlock, uint32_t mode, struct caller c
 		const struct remembered_stack *known = stack_recall(&self->stacks, caller);
 		if (LIKELY(known && mode & CLAIM_READ && rwlock_count_reader(rwlock, 1)))
 			return note_taken(self, rwlock, known->stack, mode);
-		if (known)
-			return try_through_glibc(rwlock, mode, caller.pc, caller.sp, caller.fp,
-						 known->stack);
-		checker.bits = 0;
+		return try_through_glibc(rwlock, mode, caller.pc, caller.sp, caller.fp,
+					 known ? known->stack : 0);
 	}
 	return lock_untimed(rwlock, mode, caller.pc, caller.sp, caller.fp);
 }

@@ -10,8 +10,20 @@
 
 #include <errno.h>
 
+static size_t default_stack_size(void)
+{
+	pthread_attr_t attributes;
+	size_t size = 0;
+	pthread_attr_init(&attributes);
+	pthread_attr_getstacksize(&attributes, &size);
+	pthread_attr_destroy(&attributes);
+	return size;
+}
+
 struct birth *birth_begin(struct birth birth, struct caller caller)
 {
+	if (!birth.stack_size)
+		birth.stack_size = default_stack_size();
 	struct thread *self = checker_enter();
 	if (!self)
 		return NULL;
@@ -52,6 +64,7 @@ NOINLINE void *birth_run(void *record)
 	if (checker.self) {
 		checker.self->info.creator = birth.creator;
 		checker.self->info.created = birth.stack;
+		stack_cache_set_thread_stack(&checker.self->stacks, birth.stack_size);
 	}
 	void *result = birth.routine ? birth.routine(birth.argument)
 				     : (void *)(intptr_t)birth.c11_routine(birth.argument);
@@ -63,8 +76,10 @@ NOINLINE void *birth_run(void *record)
 EXPORT int pthread_create(pthread_t *thread, const pthread_attr_t *attributes,
 			  void *(*routine)(void *), void *argument)
 {
-	struct birth *birth =
-		birth_begin((struct birth){.routine = routine, .argument = argument}, CALLER);
+	struct birth wanted = {.routine = routine, .argument = argument};
+	if (attributes)
+		pthread_attr_getstacksize(attributes, &wanted.stack_size);
+	struct birth *birth = birth_begin(wanted, CALLER);
 	if (!birth)
 		return real.pthread_create(thread, attributes, routine, argument);
 	int error = real.pthread_create(thread, attributes, birth_run, birth);

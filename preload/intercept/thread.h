@@ -10,6 +10,7 @@ struct birth {
 	void *(*routine)(void *);
 	int (*c11_routine)(void *);
 	void *argument;
+	size_t stack_size; /* 0 for the default */
 	stack_id stack;
 	int32_t creator;
 };
