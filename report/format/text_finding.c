@@ -2,6 +2,7 @@
 #include "report/format/text.h"
 
 #include "report/format/fields.h"
+#include "report/format/profile.h"
 
 #include <stdarg.h>
 
@@ -170,7 +171,7 @@ static void print_origins(const struct terminal *terminal, const struct finding 
 			fputc('\n', terminal->out);
 		if (of_orders && finding->parties[i].is_thread)
 			fprintf(terminal->out, "  %s %s\n", created->label,
-				frame_text(terminal->pool, stack_site(created)));
+				profile_call_path(terminal->pool, created));
 		else if (above && !of_orders && stacks_alike(created, above))
 			fprintf(terminal->out, "  %s the same place\n", created->label);
 		else
