@@ -1,6 +1,7 @@
 /* Starts the library's parts in their order, and hooks them to fork and exit. */
 #include "preload/base/arena.h"
 #include "preload/base/real.h"
+#include "preload/check/confirm.h"
 #include "preload/check/layout.h"
 #include "preload/check/profile.h"
 #include "preload/events/checker.h"
@@ -65,6 +66,7 @@ static void start(void)
 		profile_start();
 		signals_finish_on_termination();
 	}
+	confirm_start();
 }
 START_ROUTINE(start);
 

@@ -3,8 +3,10 @@
 #include "preload/base/settings.h"
 #include "preload/base/state_lock.h"
 #include "preload/check/classes.h"
+#include "preload/check/confirm.h"
 #include "preload/check/deadlock.h"
 #include "preload/check/misuse.h"
+#include "preload/check/newborn.h"
 #include "preload/check/order.h"
 #include "preload/check/profile.h"
 #include "preload/check/recursion.h"
@@ -47,6 +49,8 @@ bool attempt_begin(struct attempt *attempt, struct lock lock, uint32_t mode, str
 		signals_left_handler(self);
 	if (self->held.no_sleep_count && lock.traits & TRAIT_QUEUES && !(mode & CLAIM_TRY))
 		sleep_check(self, &attempt->claim, SLEEP_QUEUES);
+	if (UNLIKELY(confirm_is_on()))
+		confirm_hold_back(self, &attempt->claim);
 	return true;
 }
 
@@ -166,6 +170,8 @@ static bool settle_with_held(struct thread *self, const struct claim *claim)
 
 void event_acquired(struct thread *self, struct claim *claim, bool order_checked)
 {
+	if (newborn_is_first_taken(self, claim))
+		claim->mode |= CLAIM_NEWBORN;
 	uint64_t key_before = claim->lock.key;
 	if (has_hint(&claim->lock))
 		mark_read(&claim->lock);
@@ -180,6 +186,7 @@ void event_acquired(struct thread *self, struct claim *claim, bool order_checked
 			order_check(self, claim);
 		signal_safety_check(self, claim);
 	}
+	claim->mode &= ~(uint32_t)CLAIM_NEWBORN;
 	struct held *entry = held_push(&self->held, claim);
 	if (!entry)
 		tracking_has_gaps = true;
@@ -214,6 +221,8 @@ bool event_lifetime_ends(struct thread *self, struct lock lock, bool is_held, bo
 	}
 	if (!is_held || !keeps_holder)
 		node_forget_address(lock.address);
+	if (ending == INITIALISES)
+		newborn_note(self, &lock, caller);
 	return !was_held;
 }
 

@@ -2,6 +2,7 @@
 
 #include "preload/base/real.h"
 #include "preload/base/state_lock.h"
+#include "preload/check/confirm.h"
 #include "preload/check/exit.h"
 #include "preload/events/alarm.h"
 #include "preload/events/checker.h"
@@ -33,7 +34,7 @@ struct thread *thread_life_begin(void)
 	if (end_key < INLINE_KEYS)
 		set_key(self);
 	checker.self = self;
-	bool thorough = settings.options.classes || !settings.direct_mutex;
+	bool thorough = settings.options.classes || !settings.direct_mutex || confirm_is_on();
 	checker.bits = (checker.bits & ~(uint32_t)CHECKER_UNKNOWN) |
 		       (thorough ? CHECKER_THOROUGH : 0) |
 		       (settings.options.profile ? CHECKER_PROFILING : 0);

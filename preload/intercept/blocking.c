@@ -3,6 +3,7 @@
 #include "preload/check/cond_use.h"
 #include "preload/check/order.h"
 #include "preload/check/sleep.h"
+#include "preload/record/outbox.h"
 #include "preload/state/mark.h"
 
 #include <signal.h>
@@ -20,6 +21,8 @@ struct wait *blocking_begin_for(enum wait_kind kind, struct lock lock, bool endl
 	struct thread *self = checker_enter();
 	if (!self)
 		return NULL;
+	if (kind == WAIT_EVENT)
+		outbox_saw_lock();
 	struct claim claim = {lock, stack_capture_for(&self->stacks, caller, retaken),
 			      endless ? 0 : CLAIM_TIMED};
 	/* A wait for a lock says more than the event or sleep that the lock is built on. */

@@ -4,6 +4,7 @@
 #include "preload/base/real.h"
 #include "preload/base/settings.h"
 #include "preload/check/cond_use.h"
+#include "preload/check/confirm.h"
 #include "preload/check/layout.h"
 #include "preload/intercept/blocking.h"
 #include "preload/intercept/mutex.h"
@@ -54,6 +55,13 @@ static void release_for_wait(struct thread *self, struct wait *wait, const struc
 		cond_use_check_pairing(self);
 }
 
+static NOINLINE int retake_in_sight(const struct cond_call *call, int result, struct caller caller)
+{
+	mutex_unlock(call->mutex, call->mutex_type, caller);
+	int error = mutex_lock(call->mutex, call->mutex_type, NO_DEADLINE, caller);
+	return error ? error : result;
+}
+
 int cond_wait(struct cond_call call, struct caller caller)
 {
 	checker_ensure_started();
@@ -73,6 +81,8 @@ int cond_wait(struct cond_call call, struct caller caller)
 	if (error == ENOTRECOVERABLE || error == EPERM)
 		self->to_retake.lock.address = NULL;
 	blocking_end(true);
+	if (UNLIKELY(confirm_wants_retake()) && (!error || error == ETIMEDOUT))
+		return retake_in_sight(&call, error, caller);
 	return error;
 }
 

@@ -53,10 +53,13 @@ static int wait_in_slices(pthread_mutex_t *mutex)
 	static const struct timespec never = {.tv_sec = -1};
 	struct futex_wait futex = {(const volatile uint32_t *)&mutex->__data.__lock, MUTEX_AWAITED};
 	bool shared = mutex_kind(mutex) & MUTEX_SHARED;
-	int error;
-	do
+	int error = real.pthread_mutex_timedlock(mutex, &never);
+	while (error == ETIMEDOUT && watch_futex(futex, shared)) {
 		error = real.pthread_mutex_timedlock(mutex, &never);
-	while (error == ETIMEDOUT && watch_futex(futex, shared));
+		/* A release wakes one sleeper, which must see to it that its own wakes the next. */
+		if (!error)
+			STORE(mutex->__data.__lock, MUTEX_AWAITED);
+	}
 	return error;
 }
 

@@ -430,3 +430,35 @@ SCENARIO(every_kind_of_shared_mutex_excludes, SILENT)
 		CHECK(reap(child) == 0 && *total == 3 * TURNS);
 	}
 }
+
+static void take_and_release(void)
+{
+	take(&left);
+	release(&left);
+}
+
+static void wait_for_change(void)
+{
+	take(&left);
+	OK(pthread_cond_wait(&changed, &left));
+	release(&left);
+}
+
+/* A cond waiter sleeps on its mutex inside glibc, and no slice would make up for a lost wake-up. */
+SCENARIO(a_woken_waiter_wakes_the_next, SILENT, OPTIONS("loop_ms=0"))
+{
+	alarm(10);
+	for (int round = 0; round < 10; round++) {
+		struct actor second = spawn(wait_for_change);
+		await_blocked(second.tid);
+		take(&left);
+		struct actor first = spawn(take_and_release);
+		await_blocked(first.tid);
+		OK(pthread_cond_signal(&changed));
+		linger(1);
+		await_blocked(second.tid);
+		release(&left);
+		join(first);
+		join(second);
+	}
+}
