@@ -15,6 +15,7 @@
 #include "preload/events/handlers.h"
 #include "preload/record/outbox.h"
 #include "preload/state/mark.h"
+#include "preload/state/stale_holds.h"
 
 struct claim claim_at(struct thread *self, struct lock lock, struct caller caller)
 {
@@ -94,6 +95,7 @@ void attempt_publish(struct attempt *attempt, enum watching watching)
 	else
 		mark_make(&claim->lock, &self->random);
 
+	holds_drop_stale(self);
 	prepare_wait(attempt, watching);
 	bool relocks = recursion_check_blocked(self);
 	wait_publish(self);

@@ -7,6 +7,7 @@
 #include "preload/events/handlers.h"
 #include "preload/record/outbox.h"
 #include "preload/record/repeats.h"
+#include "preload/state/stale_holds.h"
 
 extern void *__dso_handle INTERNAL;
 
@@ -31,6 +32,7 @@ bool fork_prepare(struct caller caller, bool in_handler)
 	if (state_lock()) {
 		if (in_handler)
 			fork = without_first_frame(fork);
+		holds_drop_stale_locked(self);
 		fork_check(self, fork, in_handler ? caller.pc : 0);
 		state_unlock();
 	}

@@ -7,6 +7,7 @@
 #include "preload/events/alarm.h"
 #include "preload/events/checker.h"
 #include "preload/record/outbox.h"
+#include "preload/state/stale_holds.h"
 
 #include <limits.h>
 #include <pthread.h>
@@ -62,6 +63,7 @@ static void on_thread_end(void *record)
 	if (self->made_edge)
 		SYSTEM(prctl, PR_GET_NAME, self->info.name);
 	if (state_lock()) {
+		holds_drop_stale_locked(self);
 		exit_check(self);
 		thread_mark_ended(self);
 		state_unlock();

@@ -5,6 +5,7 @@
 #include "preload/check/sleep.h"
 #include "preload/record/outbox.h"
 #include "preload/state/mark.h"
+#include "preload/state/stale_holds.h"
 
 #include <signal.h>
 #include <string.h>
@@ -71,6 +72,7 @@ void blocking_publish_wait(void)
 		return;
 	}
 	if (thread_holds_any()) {
+		holds_drop_stale(self);
 		if (self->held.no_sleep_count)
 			sleep_check(self, &wait->claim,
 				    wait->kind == WAIT_LOCK ? SLEEP_BLOCKS : SLEEP_WAITS);

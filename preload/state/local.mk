@@ -9,6 +9,7 @@ STATE_FILES = \
 	preload/state/mark.c preload/state/mark.h \
 	preload/state/publish.c \
 	preload/state/signals.c preload/state/signals.h \
+	preload/state/stale_holds.c preload/state/stale_holds.h \
 	preload/state/thread.c preload/state/thread.h \
 	preload/state/wait.c preload/state/wait.h \
 	preload/state/wakeups.c preload/state/wakeups.h
