@@ -109,20 +109,20 @@ EXPORT void call_once(once_flag *flag, void (*routine)(void))
 		once_run(&flag->__data, routine, CALLER);
 }
 
-static int run_c11_thread(void *birth)
+static int run_c11_thread(void *start)
 {
-	return (int)(intptr_t)birth_run(birth);
+	return (int)(intptr_t)thread_start_run(start);
 }
 
 EXPORT int thrd_create(thrd_t *thread, thrd_start_t routine, void *argument)
 {
-	struct birth *birth =
-		birth_begin((struct birth){.c11_routine = routine, .argument = argument}, CALLER);
-	if (!birth)
+	struct thread_start *start = thread_start_new(
+		(struct thread_start){.c11_routine = routine, .argument = argument}, CALLER);
+	if (!start)
 		return real.thrd_create(thread, routine, argument);
-	int status = real.thrd_create(thread, run_c11_thread, birth);
+	int status = real.thrd_create(thread, run_c11_thread, start);
 	if (status != thrd_success)
-		birth_cancel(birth);
+		thread_start_free(start);
 	return status;
 }
 

@@ -20,20 +20,20 @@ static size_t default_stack_size(void)
 	return size;
 }
 
-struct birth *birth_begin(struct birth birth, struct caller caller)
+struct thread_start *thread_start_new(struct thread_start start, struct caller caller)
 {
-	if (!birth.stack_size)
-		birth.stack_size = default_stack_size();
+	if (!start.stack_size)
+		start.stack_size = default_stack_size();
 	struct thread *self = checker_enter();
 	if (!self)
 		return NULL;
-	unwind_set_landmark(LANDMARK_THREAD_START, (uintptr_t)birth_run);
-	birth.stack = stack_capture(&self->stacks, caller);
-	birth.creator = self->info.tid;
-	struct birth *copy = NULL;
+	unwind_set_landmark(LANDMARK_THREAD_START, (uintptr_t)thread_start_run);
+	start.stack = stack_capture(&self->stacks, caller);
+	start.creator = self->info.tid;
+	struct thread_start *copy = NULL;
 	if (state_lock()) {
 		if ((copy = arena_take(sizeof *copy)))
-			*copy = birth;
+			*copy = start;
 		state_unlock();
 	}
 	if (copy)
@@ -42,7 +42,7 @@ struct birth *birth_begin(struct birth birth, struct caller caller)
 	return copy;
 }
 
-void birth_cancel(struct birth *birth)
+void thread_start_free(struct thread_start *start)
 {
 	/* A new thread is counted by its own record from here on. */
 	bool inside = checker_enter();
@@ -50,24 +50,24 @@ void birth_cancel(struct birth *birth)
 	if (!inside)
 		return;
 	if (state_lock()) {
-		arena_give(birth, sizeof *birth);
+		arena_give(start, sizeof *start);
 		state_unlock();
 	}
 	checker_leave();
 }
 
-NOINLINE void *birth_run(void *record)
+NOINLINE void *thread_start_run(void *record)
 {
-	struct birth birth = *(struct birth *)record;
-	birth_cancel(record);
+	struct thread_start start = *(struct thread_start *)record;
+	thread_start_free(record);
 	thread_watch_end();
 	if (checker.self) {
-		checker.self->info.creator = birth.creator;
-		checker.self->info.created = birth.stack;
-		stack_cache_set_thread_stack(&checker.self->stacks, birth.stack_size);
+		checker.self->info.creator = start.creator;
+		checker.self->info.created = start.stack;
+		stack_cache_set_thread_stack(&checker.self->stacks, start.stack_size);
 	}
-	void *result = birth.routine ? birth.routine(birth.argument)
-				     : (void *)(intptr_t)birth.c11_routine(birth.argument);
+	void *result = start.routine ? start.routine(start.argument)
+				     : (void *)(intptr_t)start.c11_routine(start.argument);
 	/* Stacks end at this frame, so the call must not be a jump. */
 	__asm__ volatile("" : "+r"(result));
 	return result;
@@ -76,15 +76,15 @@ NOINLINE void *birth_run(void *record)
 EXPORT int pthread_create(pthread_t *thread, const pthread_attr_t *attributes,
 			  void *(*routine)(void *), void *argument)
 {
-	struct birth wanted = {.routine = routine, .argument = argument};
+	struct thread_start wanted = {.routine = routine, .argument = argument};
 	if (attributes)
 		pthread_attr_getstacksize(attributes, &wanted.stack_size);
-	struct birth *birth = birth_begin(wanted, CALLER);
-	if (!birth)
+	struct thread_start *start = thread_start_new(wanted, CALLER);
+	if (!start)
 		return real.pthread_create(thread, attributes, routine, argument);
-	int error = real.pthread_create(thread, attributes, birth_run, birth);
+	int error = real.pthread_create(thread, attributes, thread_start_run, start);
 	if (error)
-		birth_cancel(birth);
+		thread_start_free(start);
 	return error;
 }
 

@@ -6,7 +6,7 @@
 #include <pthread.h>
 
 /* What a new thread is to run. */
-struct birth {
+struct thread_start {
 	void *(*routine)(void *);
 	int (*c11_routine)(void *);
 	void *argument;
@@ -16,9 +16,9 @@ struct birth {
 };
 
 /* A copy for the new thread to take over; NULL if it is to start unwatched. */
-struct birth *birth_begin(struct birth birth, struct caller caller);
+struct thread_start *thread_start_new(struct thread_start start, struct caller caller);
 /* If the thread could not be made. */
-void birth_cancel(struct birth *birth);
-void *birth_run(void *birth);
+void thread_start_free(struct thread_start *start);
+void *thread_start_run(void *start);
 
 int thread_join(pthread_t thread, void **result, struct caller caller);
