@@ -4,6 +4,7 @@
 #include "report/base/files.h"
 #include "report/base/message.h"
 #include "report/log/reader.h"
+#include "report/orders/orders.h"
 
 bool flags_check_outputs(const struct flags *flags)
 {
@@ -23,15 +24,40 @@ bool flags_load_suppressions(const struct flags *flags, struct suppressions *set
 	return true;
 }
 
-static void add_record(json_t *record, void *results)
+struct reading {
+	struct results *results;
+	struct orders *orders;
+};
+
+static bool take_line(const char *line, size_t size, void *context)
 {
-	results_add(results, record, 0);
+	return orders_take_line(((struct reading *)context)->orders, line, size);
 }
 
-bool flags_read_log(const struct flags *flags, const char *path, struct results *results)
+static void add_record(json_t *record, void *context)
 {
-	results_begin_log(results, path);
-	return flags_spare_input(flags, path) && log_read(path, add_record, results);
+	struct reading *reading = context;
+	results_add(reading->results, record, 0);
+	orders_add(reading->orders, record);
+}
+
+bool flags_read_logs(const struct flags *flags, const char *const *paths, size_t count,
+		     struct results *results)
+{
+	struct reading reading = {results, orders_new()};
+	bool good = true;
+	for (size_t i = 0; good && i < count; i++) {
+		results_begin_log(results, paths[i]);
+		good = flags_spare_input(flags, paths[i]) &&
+		       log_read_filtered(paths[i], take_line, add_record, &reading);
+	}
+	json_t *records = good ? orders_conclude(reading.orders) : NULL, *record;
+	size_t i;
+	json_array_foreach (records, i, record)
+		results_add(results, record, 0);
+	json_decref(records);
+	orders_free(reading.orders);
+	return good;
 }
 
 /* A run that logged to its baseline would fail once on a new bug, and pass ever after. */
@@ -48,9 +74,9 @@ bool flags_load_baseline(struct flags *flags, struct symbolizer *symbolizer)
 	bool good = true;
 	flags->selection.baseline = results_new(symbolizer, NULL);
 	for (size_t i = 0; good && i < flags->baseline_count; i++)
-		good = is_apart_from_log(flags, flags->baselines[i]) &&
-		       flags_read_log(flags, flags->baselines[i], flags->selection.baseline);
-	return good;
+		good = is_apart_from_log(flags, flags->baselines[i]);
+	return good && flags_read_logs(flags, flags->baselines, flags->baseline_count,
+				       flags->selection.baseline);
 }
 
 bool flags_spare_input(const struct flags *flags, const char *input)

@@ -42,8 +42,9 @@ void flags_reword(const struct flags *flags, json_t *record);
 bool flag_read_debuginfod_timeout(const char *value, struct search_paths *search);
 /* Loads every suppression file that the flags and options ask for. */
 bool flags_load_suppressions(const struct flags *flags, struct suppressions *set);
-/* Merges the log at `path` into `results`. */
-bool flags_read_log(const struct flags *flags, const char *path, struct results *results);
+/* Merges the logs into `results`, with the inversions that only their orderings together show. */
+bool flags_read_logs(const struct flags *flags, const char *const *paths, size_t count,
+		     struct results *results);
 /* Reads the --baseline logs into selection.baseline, which the caller frees in any case. */
 bool flags_load_baseline(struct flags *flags, struct symbolizer *symbolizer);
 

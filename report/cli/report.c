@@ -22,9 +22,11 @@ static int report(struct flags *flags, const struct suppressions *suppressions)
 {
 	struct symbolizer *symbolizer = symbolizer_new(&flags->search);
 	struct results *results = results_new(symbolizer, suppressions);
-	bool good = flags_load_baseline(flags, symbolizer);
-	for (char **path = flags->operands; good && *path; path++)
-		good = flags_read_log(flags, *path, results);
+	size_t count = 0;
+	while (flags->operands[count])
+		count++;
+	bool good = flags_load_baseline(flags, symbolizer) &&
+		    flags_read_logs(flags, (const char *const *)flags->operands, count, results);
 
 	int status = good ? write_report(flags, results) : EXIT_TROUBLE;
 	results_free(flags->selection.baseline);
