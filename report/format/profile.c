@@ -92,3 +92,11 @@ const char *profile_extent(struct pool *pool, size_t shown, size_t total)
 		return pool_text(pool, "top %zu of %zu by total wait", shown, total);
 	return "by total wait";
 }
+
+const json_t *profile_totals(const json_t *results)
+{
+	const json_t *classes = json_object_get(results, "profile_classes");
+	return json_array_size(classes) < json_array_size(json_object_get(results, "profile"))
+		       ? classes
+		       : NULL;
+}

@@ -19,3 +19,8 @@ struct profile_row profile_row_read(struct pool *pool, const json_t *record);
 const char *profile_call_path(struct pool *pool, const struct stack *stack);
 /* "top 10 of 57 by total wait" */
 const char *profile_extent(struct pool *pool, size_t shown, size_t total);
+/* The document's total for each class; NULL if they would only repeat the rows. */
+const json_t *profile_totals(const json_t *results);
+
+struct page;
+void html_write_profile_totals(struct page *page, const json_t *results);

@@ -246,7 +246,7 @@ static struct naming naming_at(const char *verb, struct place place)
 	char *function = place_function(place);
 	char *class = formatted("(%s in %s)", verb, function);
 	free(function);
-	return (struct naming){NAMED_BY_PLACE, copy_of(class), class};
+	return (struct naming){NAMED_BY_PLACE, copy_of(class), class, NULL};
 }
 
 static struct naming name_by_place(const struct subject *subject)
@@ -269,7 +269,7 @@ static struct naming name_by_offset(const json_t *location)
 		return (struct naming){0};
 	char *name = formatted("%s+%s", base_name(field_text(location, "module")),
 			       field_text(location, "offset"));
-	return (struct naming){NAMED_BY_OFFSET, name, copy_of(name)};
+	return (struct naming){NAMED_BY_OFFSET, name, copy_of(name), NULL};
 }
 
 static struct naming name_static(const struct subject *subject)
@@ -290,9 +290,10 @@ static struct naming best_name(const struct subject *subject)
 {
 	const char *given = field_text(subject->lock, "name");
 	if (*given)
-		return (struct naming){NAMED_BY_PROGRAM, copy_of(given), copy_of(given)};
+		return (struct naming){NAMED_BY_PROGRAM, copy_of(given), copy_of(given), NULL};
 	struct naming best = name_static(subject);
-	if (best.source || *field_text(subject->lock, "variable"))
+	const char *variable = field_text(subject->lock, "variable");
+	if (best.source == NAMED_BY_VARIABLE || (*variable && !strstr(variable, "+0x")))
 		return best;
 
 	/* Whatever has no address, such as a pipe, is no variable. */
@@ -300,7 +301,7 @@ static struct naming best_name(const struct subject *subject)
 	bool is_class = field_is(subject->lock, "type", "lock class");
 	if (!is_class && (!field_address(subject->lock, "address", &address) || !address))
 		return best;
-	best = name_by_values(subject, false);
+	keep_better(&best, name_by_values(subject, false));
 	bool is_local = best.source == NAMED_BY_EXPRESSION;
 	for (size_t i = 0; i < subject->use_count && !is_local && best.source < NAMED_BY_MEMBER;
 	     i++)
@@ -308,7 +309,7 @@ static struct naming best_name(const struct subject *subject)
 	if (!is_local && best.source < NAMED_BY_MEMBER && !is_cond(subject->lock))
 		keep_better(&best, name_by_values(subject, true));
 	/* Such a class is defined by its place of making, which says more than one expression. */
-	if (is_class && best.source < NAMED_BY_MEMBER)
+	if (is_class && best.source == NAMED_BY_EXPRESSION)
 		naming_free(&best);
 	keep_better(&best, name_by_offset(json_object_get(subject->lock, "location")));
 	return best.source || is_implicit(subject->lock) ? best : name_by_place(subject);
@@ -325,6 +326,9 @@ static void name_lock(struct subject subject, const struct module_finder *finder
 		json_object_set_new(subject.lock, "class", string_from_bytes(naming.class));
 		json_object_set_new(subject.lock, "named_by",
 				    json_string(source_words[naming.source]));
+		if (naming.declared)
+			json_object_set_new(subject.lock, "declared",
+					    string_from_bytes(naming.declared));
 	}
 	naming_free(&naming);
 }

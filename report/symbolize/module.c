@@ -240,7 +240,11 @@ struct naming module_name_data(struct module *module, uint64_t address)
 	char *root = own ? copy_of(own) : readable_name(symbol->name);
 	drop_anonymous_namespaces(root);
 	char *name = formatted("%s%s", root, path.members), *scope = variable_scope(&variable);
-	struct naming naming = naming_of(NAMED_BY_VARIABLE, name, scope);
+	/* In raw storage, such as a singleton's, the lock may yet be found to be a member. */
+	struct naming naming =
+		naming_of(path.ends_at == END_INSIDE_VALUE ? NAMED_BY_SYMBOL : NAMED_BY_VARIABLE,
+			  name, scope);
+	naming.declared = declaration_place(&variable);
 	free(scope);
 	free(name);
 	free(root);

@@ -17,12 +17,13 @@ struct naming naming_of(enum name_source source, const char *name, const char *s
 		depth += *at == '[';
 	}
 	*end = '\0';
-	return (struct naming){source, copy_of(name), class};
+	return (struct naming){source, copy_of(name), class, NULL};
 }
 
 void naming_free(struct naming *naming)
 {
 	free(naming->name);
 	free(naming->class);
+	free(naming->declared);
 	*naming = (struct naming){0};
 }

@@ -12,11 +12,12 @@ enum name_source {
 	NAMED_BY_PROGRAM, /* with an annotation */
 };
 
-/* Both texts belong to it, unless the source is NAMED_BY_NOTHING. */
+/* It owns its texts. Zero is no name. */
 struct naming {
 	enum name_source source;
-	char *name;  /* "rows[12].lock" */
-	char *class; /* "rows[].lock": equal for the locks that play one part, in any build */
+	char *name;     /* "rows[12].lock" */
+	char *class;    /* "rows[].lock": equal for the locks that play one part, in any build */
+	char *declared; /* "/src/table.c:12" for a static variable; else NULL */
 };
 
 /* The class is the name without its indexes, after `scope` and a colon if there is a scope. */

@@ -308,6 +308,26 @@ bool source_map_find_variable(struct source_map *map, Dwarf_Addr start, Dwarf_Di
 	return true;
 }
 
+char *declaration_place(Dwarf_Die *variable)
+{
+	struct unit unit = {0};
+	Dwarf_Attribute attribute;
+	Dwarf_Files *files;
+	Dwarf_Word index;
+	int line;
+	/* Not dwarf_decl_file(), which refuses DWARF 5's file 0. */
+	if (dwarf_formudata(dwarf_attr_integrate(variable, DW_AT_decl_file, &attribute), &index) !=
+		    0 ||
+	    !dwarf_cu_die(attribute.cu, &unit.die, NULL, NULL, NULL, NULL, NULL, NULL) ||
+	    dwarf_getsrcfiles(&unit.die, &files, NULL) != 0 ||
+	    dwarf_decl_line(variable, &line) != 0 || !dwarf_filesrc(files, index, NULL, NULL))
+		return NULL;
+	json_t *path = source_path(&unit, dwarf_filesrc(files, index, NULL, NULL));
+	char *place = formatted("%s:%d", json_string_value(path), line);
+	json_decref(path);
+	return place;
+}
+
 bool source_map_find_class(struct source_map *map, Dwarf_Die *type)
 {
 	while (!declarations_define_class(&map->declarations, type))

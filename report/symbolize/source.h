@@ -20,6 +20,8 @@ size_t source_map_calls(struct source_map *map, Dwarf_Addr address, Dwarf_Die ca
 
 /* The static variable that begins at `start`. */
 bool source_map_find_variable(struct source_map *map, Dwarf_Addr start, Dwarf_Die *variable);
+/* "/src/table.c:12" for the caller to free, or NULL. */
+char *declaration_place(Dwarf_Die *variable);
 /* The global variable that the code at `address` knows by this name. */
 bool source_map_find_global(struct source_map *map, Dwarf_Addr address, const char *name,
 			    Dwarf_Die *variable);
