@@ -261,7 +261,7 @@ static json_t *list_findings(struct results *results, const struct selection *se
 }
 
 /* An installed rule is of interest only once it has matched. */
-static json_t *list_rules(const struct results *results)
+static json_t *list_rules(const struct results *results, size_t unused_most, json_t *summary)
 {
 	const struct suppressions *set = results->suppressions;
 	json_int_t *matched = allocate(set->count * sizeof *matched);
@@ -271,14 +271,18 @@ static json_t *list_rules(const struct results *results)
 		if (rule && results->bugs.members[i].parent == i)
 			matched[rule - set->rules]++;
 	}
+	size_t unused = 0;
 	for (size_t i = 0; i < set->count; i++) {
 		const struct rule *rule = &set->rules[i];
-		if (!rule->is_default || matched[i] > 0)
+		if (matched[i] > 0 ||
+		    (!rule->is_default && (++unused <= unused_most || !unused_most)))
 			json_array_append_new(
 				rules, json_pack("{ss so sI sI}", "rule", rule->text, "file",
 						 string_from_bytes(rule->file), "line",
 						 (json_int_t)rule->line, "matched", matched[i]));
 	}
+	if (unused_most && unused > unused_most)
+		field_add(summary, "unlisted_rules", (json_int_t)(unused - unused_most));
 	free(matched);
 	return rules;
 }
@@ -307,7 +311,8 @@ json_t *results_selected(struct results *results, const struct selection *select
 	json_object_set_new(document, "profile", profile_sorted(results->profile.rows));
 	json_object_set_new(document, "profile_classes", profile_sorted(results->profile.classes));
 	json_object_set_new(document, "order", values_of(results->order));
-	json_object_set_new(document, "suppressions", list_rules(results));
+	json_object_set_new(document, "suppressions",
+			    list_rules(results, selection->unused_rules_most, summary));
 	json_object_set_new(document, "summary", summary);
 	return document;
 }

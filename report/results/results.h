@@ -43,9 +43,9 @@ json_t *results_undefer(struct results *results, bool waits);
 /* What a document shows. Zero is everything. */
 struct selection {
 	unsigned kinds, severities; /* a bit for each of KIND_NAMES and SEVERITY_NAMES; 0 is all */
-	struct results
-		*baseline;  /* its findings are marked as known; NULL for the one that is set */
-	bool all_instances; /* each instance of a bug, rather than only the clearest */
+	struct results *baseline;   /* NULL for the one that is set */
+	bool all_instances;         /* each instance of a bug, rather than only the clearest */
+	size_t unused_rules_most; /* the rest are only counted, as "unlisted_rules"; 0 lists all */
 };
 
 /* These return a new document. Add no more records while it is in use. */
