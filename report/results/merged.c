@@ -47,9 +47,9 @@ static void mark_repeated_steps(json_t *finding)
 	const json_t *steps = json_object_get(finding, "steps");
 	size_t count = json_array_size(steps), i;
 	json_t *first = NULL, *step;
-	json_array_foreach (count >= RING_STEPS ? steps : NULL, i, step) {
+	json_array_foreach (steps, i, step) {
 		json_object_del(step, "same_as");
-		if (!field_is(step, "relation", "order") ||
+		if (count < RING_STEPS || !field_is(step, "relation", "order") ||
 		    json_array_size(frames_of(json_object_get(step, "stacks"), 0)) == 0)
 			continue;
 		struct key whole = key_of(step_hash(step), 0);

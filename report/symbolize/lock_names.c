@@ -60,6 +60,26 @@ static const char *role_of(const json_t *step, const json_t *stack)
 	return is_first && !strstr(label, "forked") ? "lock" : "";
 }
 
+static bool has_index(const json_t *step, const char *key, size_t index)
+{
+	const json_t *number = json_object_get(step, key);
+	return json_is_integer(number) && (size_t)json_integer_value(number) == index;
+}
+
+/* A list of threads says what each waits for in one step, and shows its stack in another. */
+static const json_t *stack_of_thread(const json_t *finding, const json_t *thread)
+{
+	size_t i;
+	json_t *step;
+	json_array_foreach (json_object_get(finding, "steps"), i, step) {
+		const json_t *stack = json_array_get(json_object_get(step, "stacks"), 0);
+		if (stack && !json_object_get(step, "lock") && field_is(stack, "label", "at") &&
+		    json_equal(json_object_get(step, "thread"), thread))
+			return json_object_get(stack, "frames");
+	}
+	return NULL;
+}
+
 static struct subject subject_in_finding(const json_t *finding, size_t index)
 {
 	struct subject subject = {.lock = json_array_get(json_object_get(finding, "locks"), index)};
@@ -67,12 +87,14 @@ static struct subject subject_in_finding(const json_t *finding, size_t index)
 	json_t *step, *stack;
 	json_array_foreach (json_object_get(finding, "steps"), i, step) {
 		const json_t *stacks = json_object_get(step, "stacks");
-		json_array_foreach (stacks, j, stack) {
-			const json_t *number = json_object_get(step, role_of(step, stack));
-			if (json_is_integer(number) && (size_t)json_integer_value(number) == index)
+		if (json_array_size(stacks) == 0 && has_index(step, "lock", index) &&
+		    subject.use_count == 0)
+			add_use(&subject, stack_of_thread(finding, json_object_get(step, "thread")),
+				NULL);
+		json_array_foreach (stacks, j, stack)
+			if (has_index(step, role_of(step, stack), index))
 				add_use(&subject, json_object_get(stack, "frames"),
 					json_object_get(json_array_get(stacks, j == 0), "frames"));
-		}
 	}
 	return subject;
 }
