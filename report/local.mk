@@ -30,6 +30,8 @@ COMMAND_FILES = \
 	report/cli/commands.h \
 	report/cli/flag_advice.c \
 	report/cli/flag_files.c \
+	report/cli/flag_table.c \
+	report/cli/flag_table.h \
 	report/cli/flags.c \
 	report/cli/flags.h \
 	report/cli/inspect.c \

@@ -2,6 +2,7 @@
 #include "report/cli/commands.h"
 
 #include "report/base/memory.h"
+#include "report/base/message.h"
 #include "report/base/notices.h"
 #include "report/cli/flags.h"
 
@@ -10,6 +11,9 @@ static int write_report(const struct flags *flags, struct results *results)
 	json_t *document = results_selected(results, &flags->selection);
 	bool fails =
 		document_fails(document) || (flags->strict && document_has_unchecked(document));
+	if (fails && !document_fails(document))
+		complain("failing because of --strict: a notice says that something was not "
+			 "checked");
 	int status = fails ? (int)flags->options.exitcode : 0;
 	if (!output_write(&flags->output, document) ||
 	    (flags->generated.path && !output_write(&flags->generated, document)))

@@ -31,7 +31,9 @@ static void write_banner(struct page *page, const json_t *results)
 		{"suppressions", "suppressions", "Suppressions"},
 	};
 	const json_t *summary = json_object_get(results, "summary");
-	const char *worst = number_field(summary, "warnings") ? "warning" : "clean";
+	const char *worst = number_field(summary, "warnings") || document_has_unchecked(results)
+				    ? "warning"
+				    : "clean";
 	markup(page->out,
 	       "<header data-severity=\"%s\"><h1>lockloop <span id=\"summary\">%s</span></h1><nav>",
 	       number_field(summary, "errors") || number_field(summary, "reproduced") ? "error"

@@ -1,3 +1,4 @@
+/* Spells file paths for a report. */
 #pragma once
 
 #include "report/format/pool.h"

@@ -86,6 +86,11 @@ static void add_lock(json_t *lock, void *context)
 		add(found, printed.name, NAME_TYPED_LOCK);
 		add(found, printed.full, NAME_TYPED_LOCK);
 	}
+	/* A label such as " #2" after a name is a comment in a rule. */
+	if (*field_text(lock, "source_name"))
+		add(found,
+		    pool_text(&found->pool, "%s %s", printed.type, field_text(lock, "source_name")),
+		    NAME_TYPED_LOCK);
 }
 
 /* A stack that was taken from outside the process starts inside the lock function. */

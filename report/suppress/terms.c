@@ -57,12 +57,28 @@ static struct term term_read(const char *text, size_t length)
 	return term;
 }
 
+/* The size of the separator at `at`, or 0. A report writes a frame as "PLACE in FUNCTION" or as
+ * "FUNCTION  PLACE", and either can be pasted as it is. */
+static size_t separator_size(const char *text, const char *at)
+{
+	if (strncmp(at, " && ", 4) == 0)
+		return 4;
+	if (strncmp(at, " in ", 4) == 0)
+		return is_place(&(struct term){.text = text, .length = (size_t)(at - text)}) ? 4
+											     : 0;
+	return at[1] == ' ' && !strstr(at, " && ") &&
+			       is_place(&(struct term){.text = at, .length = strlen(at)})
+		       ? 2
+		       : 0;
+}
+
 bool term_next(const char **pattern, struct term *term)
 {
-	static const char separator[] = " && ";
-	const char *text = *pattern + strspn(*pattern, " "), *found = strstr(text, separator);
-	size_t length = found ? (size_t)(found - text) : strlen(text);
-	*pattern = text + length + (found ? strlen(separator) : 0);
+	const char *text = *pattern + strspn(*pattern, " "), *end = strchrnul(text, ' ');
+	while (*end && !separator_size(text, end))
+		end = strchrnul(end + 1, ' ');
+	*pattern = end + (*end ? separator_size(text, end) : 0);
+	size_t length = (size_t)(end - text);
 	while (length > 0 && text[length - 1] == ' ')
 		length--;
 	if (length > 0)
