@@ -1,42 +1,14 @@
 #include "tests/bench/workloads.h"
 
+#include <signal.h>
 #include <stdlib.h>
 
-#define OWN_FRAME __attribute__((noinline))
-#define INLINE static inline __attribute__((always_inline))
-
-enum { TABLE_ROWS = 100000, ACCOUNTS = 1000, CALL_DEPTH = 20 };
+enum { CALL_DEPTH = 20, NEIGHBOURS = 500, SHARED_MOST = 1000000 };
 
 /* Pages that a workload does not touch cost nothing. */
-static pthread_mutex_t shared[10 * TABLE_ROWS];
+static pthread_mutex_t shared[SHARED_MOST];
 
-/* Ends a function whose last call must not become a jump, so that its frame is on the stack. */
-INLINE void stay(void)
-{
-	__asm__ volatile("");
-}
-
-INLINE uint32_t random_below(struct lane *lane, uint32_t bound)
-{
-	lane->random = lane->random * UINT64_C(0xd1342543de82ef95) + 1;
-	return (uint32_t)(((lane->random >> 32) * bound) >> 32);
-}
-
-INLINE void under(struct lane *lane, pthread_mutex_t *mutex)
-{
-	pthread_mutex_lock(mutex);
-	lane->completed++;
-	pthread_mutex_unlock(mutex);
-}
-
-INLINE void under_two(struct lane *lane, pthread_mutex_t *first, pthread_mutex_t *second)
-{
-	pthread_mutex_lock(first);
-	under(lane, second);
-	pthread_mutex_unlock(first);
-}
-
-static void flat(struct lane *lane)
+OWN_FRAME void flat(struct lane *lane)
 {
 	under(lane, lane->mutexes);
 	stay();
@@ -80,34 +52,72 @@ static void contended(struct lane *lane)
 	lane->completed++;
 }
 
+/* Every operation sleeps on a condition variable, and wakes the others. */
+static void turns(struct lane *lane)
+{
+	static pthread_cond_t changed = PTHREAD_COND_INITIALIZER;
+	static uint64_t turn;
+	pthread_mutex_lock(shared);
+	while (turn % lane->count != lane->index)
+		pthread_cond_wait(&changed, shared);
+	turn++;
+	pthread_cond_broadcast(&changed);
+	pthread_mutex_unlock(shared);
+	lane->completed++;
+}
+
+/* One of many rows, under the table's lock. */
 static void table(struct lane *lane)
 {
-	under_two(lane, lane->mutexes, &shared[random_below(lane, TABLE_ROWS)]);
+	under_two(lane, lane->mutexes, &shared[random_below(lane, lane->size)]);
 }
 
-static void table_tenfold(struct lane *lane)
+/* The reverse: one lock, such as an allocator's, under each of many. */
+static void inner(struct lane *lane)
 {
-	under_two(lane, lane->mutexes, &shared[random_below(lane, 10 * TABLE_ROWS)]);
+	under_two(lane, &shared[random_below(lane, lane->size)], lane->mutexes);
 }
 
-/* Each account deals with the next ACCOUNTS / 2 around a ring, so with ACCOUNTS of them every pair
- * occurs, and the pairs grow in step with the accounts. The lower address is locked first. */
-INLINE void transfer_among(struct lane *lane, uint32_t accounts)
+/* A row under two other locks, so that each order has a gate. */
+static void gated(struct lane *lane)
 {
-	uint32_t payer = random_below(lane, accounts);
-	uint32_t payee = (payer + 1 + random_below(lane, ACCOUNTS / 2)) % accounts;
+	pthread_mutex_lock(&lane->mutexes[1]);
+	table(lane);
+	pthread_mutex_unlock(&lane->mutexes[1]);
+}
+
+static void ignore(int number)
+{
+	(void)number;
+}
+
+/* One of many locks, in a program that has a signal handler. */
+static void handled(struct lane *lane)
+{
+	if (lane->completed == 0)
+		signal(SIGUSR1, ignore);
+	under(lane, &shared[random_below(lane, lane->size)]);
+}
+
+/* Each account deals with the next NEIGHBOURS around a ring, so among 1,000 every pair occurs, and
+ * the pairs grow in step with the accounts. The lower address is locked first. */
+static void transfer(struct lane *lane)
+{
+	uint32_t payer = random_below(lane, lane->size);
+	uint32_t payee = payer + 1 + random_below(lane, NEIGHBOURS);
+	payee -= payee < lane->size ? 0 : lane->size;
 	uint32_t lower = payer < payee ? payer : payee;
 	under_two(lane, &shared[lower], &shared[payer + payee - lower]);
 }
 
-static void transfer(struct lane *lane)
+/* The locks are released in the order in which they were taken. */
+static void handover(struct lane *lane)
 {
-	transfer_among(lane, ACCOUNTS);
-}
-
-static void transfer_tenfold(struct lane *lane)
-{
-	transfer_among(lane, 10 * ACCOUNTS);
+	pthread_mutex_lock(&lane->mutexes[0]);
+	pthread_mutex_lock(&lane->mutexes[1]);
+	pthread_mutex_unlock(&lane->mutexes[0]);
+	lane->completed++;
+	pthread_mutex_unlock(&lane->mutexes[1]);
 }
 
 static void churn(struct lane *lane)
@@ -121,28 +131,14 @@ static void churn(struct lane *lane)
 	free(newborn);
 }
 
-static OWN_FRAME void chain(struct lane *lane, unsigned length)
+static void chain(struct lane *lane)
 {
+	unsigned length = lane->size;
 	for (unsigned i = 0; i < length; i++)
 		pthread_mutex_lock(&lane->mutexes[i]);
 	lane->completed++;
 	while (length > 0)
 		pthread_mutex_unlock(&lane->mutexes[--length]);
-}
-
-static void chain_4(struct lane *lane)
-{
-	chain(lane, 4);
-}
-
-static void chain_16(struct lane *lane)
-{
-	chain(lane, 16);
-}
-
-static void chain_64(struct lane *lane)
-{
-	chain(lane, PRIVATE_LOCKS);
 }
 
 /* The two workloads with a bug. The locks are private, so neither ever hangs. */
@@ -159,21 +155,22 @@ static void double_unlock(struct lane *lane)
 	pthread_mutex_unlock(lane->mutexes);
 }
 
-const struct workload workloads[] = {
-	{"flat", flat},
-	{"nested", nested},
-	{"deep", deep},
-	{"reader", reader},
-	{"contended", contended},
-	{"table", table},
-	{"table-tenfold", table_tenfold},
-	{"transfer", transfer},
-	{"transfer-tenfold", transfer_tenfold},
-	{"churn", churn},
-	{"chain-4", chain_4},
-	{"chain-16", chain_16},
-	{"chain-64", chain_64},
-	{"inversion", inversion},
-	{"double-unlock", double_unlock},
+const struct workload lock_workloads[] = {
+	{.name = "flat", .operation = flat},
+	{.name = "nested", .operation = nested},
+	{.name = "deep", .operation = deep},
+	{.name = "reader", .operation = reader},
+	{.name = "contended", .operation = contended},
+	{.name = "turns", .operation = turns},
+	{"table", table, .size = 100000, 1, SHARED_MOST},
+	{"inner", inner, .size = 1000, 1, SHARED_MOST},
+	{"gated", gated, .size = 1000, 1, SHARED_MOST},
+	{"handled", handled, .size = 1000, 1, SHARED_MOST},
+	{"transfer", transfer, .size = 1000, NEIGHBOURS + 1, SHARED_MOST},
+	{.name = "handover", .operation = handover},
+	{.name = "churn", .operation = churn},
+	{"chain", chain, .size = 4, 1, PRIVATE_LOCKS},
+	{.name = "inversion", .operation = inversion},
+	{.name = "double-unlock", .operation = double_unlock},
+	{0},
 };
-const size_t workload_count = sizeof workloads / sizeof *workloads;
