@@ -4,11 +4,19 @@
 
 #include <errno.h>
 
+static volatile uint32_t *short_mark(const struct lock *lock)
+{
+	size_t offset = lock_type_of(lock->type)->short_mark_offset;
+	return offset ? (volatile uint32_t *)((uintptr_t)lock->address + offset) : NULL;
+}
+
 void mark_read(struct lock *lock)
 {
 	volatile uint64_t *words = lock_mark(lock);
 	if (!words) {
-		lock->key = node_key_of_unmarked(lock->address);
+		size_t offset = lock_type_of(lock->type)->short_mark_offset;
+		lock->key = offset ? mark_short_key(lock->address, offset)
+				   : node_key_of_unmarked(lock->address);
 		return;
 	}
 	/* Acquire: pairs with the store of a mark that comes with an edge. */
@@ -24,9 +32,11 @@ void mark_make(struct lock *lock, uint64_t *random)
 	if (lock->key)
 		return;
 	/* Readers may race to be first. */
-	uint64_t none = 0;
-	__atomic_compare_exchange_n(lock_mark(lock), &none, mark_next(random), false,
-				    __ATOMIC_RELAXED, __ATOMIC_RELAXED);
+	uint64_t mark = mark_next(random);
+	if (short_mark(lock))
+		__sync_bool_compare_and_swap(short_mark(lock), 0, (uint32_t)(mark >> 32) | 1);
+	else
+		__sync_bool_compare_and_swap(lock_mark(lock), 0, mark);
 	mark_read(lock);
 }
 
@@ -35,9 +45,10 @@ void mark_make(struct lock *lock, uint64_t *random)
 bool mark_stands(const struct lock *lock)
 {
 	const volatile uint64_t *mark = lock_mark(lock);
-	if (!mark)
+	const volatile uint32_t *upper =
+		mark ? (const volatile uint32_t *)mark + 1 : short_mark(lock);
+	if (!upper)
 		return true;
-	const volatile uint32_t *upper = (const volatile uint32_t *)mark + 1;
 	uint32_t unused;
 	long result = SYSTEM(futex, upper, FUTEX_CMP_REQUEUE_PRIVATE, 0, 0, &unused,
 			     mark_key(lock->key, lock->address) >> 32);

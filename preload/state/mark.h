@@ -40,6 +40,13 @@ INLINE uint64_t mark_key(uint64_t mark, const volatile void *address)
 	return mark ^ (uintptr_t)address;
 }
 
+/* A type with only 4 spare bytes keeps the upper half of its mark there. 0 if it has none yet. */
+INLINE uint64_t mark_short_key(const volatile void *address, size_t offset)
+{
+	uint64_t half = LOAD(*(const volatile uint32_t *)((uintptr_t)address + offset));
+	return half ? mark_key(half << 32 | 1, address) : 0;
+}
+
 /* `random` is the thread's generator. */
 INLINE uint64_t mark_next(uint64_t *random)
 {
