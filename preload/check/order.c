@@ -4,6 +4,7 @@
 #include "preload/base/state_lock.h"
 #include "preload/check/classes.h"
 #include "preload/check/inversion.h"
+#include "preload/check/places.h"
 #include "preload/check/profile.h"
 #include "preload/check/single_edge.h"
 
@@ -38,6 +39,23 @@ static void pick_sources(const struct held_list *held, struct sources *sources)
 	sources->innermost_unused = entry;
 }
 
+/* An order with an interpreter's lock is news again when a second thread takes it, so only a
+ * thread's own table may know it: never a mark, a hint or a bitmap. */
+static bool is_interpreters(const struct claim *claim)
+{
+	return lock_type_of(claim->lock.type)->interpreter;
+}
+
+static bool is_known_to_all(const struct thread *self)
+{
+	if (held_count(&self->held) > SOURCES_MOST)
+		return true;
+	FOR_EACH_HELD (entry, &self->held)
+		if (is_interpreters(&entry->claim))
+			return false;
+	return true;
+}
+
 INLINE struct ordering ordering_of(const struct thread *self, const struct sources *sources,
 				   const struct claim *held, const struct claim *wanted,
 				   gate_word gates[GATES_MOST])
@@ -50,6 +68,8 @@ INLINE struct ordering ordering_of(const struct thread *self, const struct sourc
 			 (wanted->lock.traits & TRAIT_WRITERS_FIRST ? 0 : ORDERING_PASSES_READERS);
 	if (wanted->mode & CLAIM_TIMED)
 		flags |= ORDERING_TIMED;
+	if (wanted->mode & CLAIM_NEWBORN)
+		flags |= ORDERING_NEWBORN;
 	for (unsigned i = 0; i < sources->count; i++) {
 		const struct claim *other = sources->claims[i];
 		if (other != held)
@@ -115,6 +135,11 @@ INLINE void link_nodes(struct adding *adding, const struct claim *held, node_id 
 	gate_word gates[GATES_MOST];
 	struct ordering ordering =
 		ordering_of(adding->self, adding->sources, held, adding->wanted, gates);
+	if (UNLIKELY((node_get(from)->flags | node_get(to)->flags) & NODE_INTERPRETER)) {
+		uint32_t first = order_graph_find(&lock_graph, from, to);
+		if (!first || edge_get(&lock_graph, first)->ordering.thread == ordering.thread)
+			ordering.flags |= ORDERING_ONE_THREAD;
+	}
 	uint32_t record = order_graph_add(&lock_graph, from, to, &ordering);
 	if (!record)
 		return;
@@ -180,7 +205,8 @@ bool order_add_single_edge(struct thread *self, const struct claim *wanted, node
 	sources.claims[0] = held;
 	sources.count = 1;
 	sources.innermost_unused = NULL;
-	if (is_unordered(from, true) || is_unordered(to, false) || !state_lock())
+	if (is_unordered(from, true) || is_unordered(to, false) || is_interpreters(held) ||
+	    !state_lock())
 		return false;
 	/* They were found without the lock. */
 	bool current = is_node_of_claim(from, held) && is_node_of_claim(to, wanted);
@@ -193,8 +219,10 @@ bool order_add_single_edge(struct thread *self, const struct claim *wanted, node
 bool order_check(struct thread *self, const struct claim *claim)
 {
 	uint64_t order = order_hash(self->held.chain, claim->lock.key, claim->mode);
-	if (held_count(&self->held) == 0 || known_orders_has(&self->known_orders, order))
+	if (held_count(&self->held) == 0)
 		return true;
+	if (known_orders_has(&self->known_orders, order))
+		return is_known_to_all(self);
 	/* A try cannot wait, so it makes no edge. */
 	if (!(claim->mode & CLAIM_TRY)) {
 		struct single_edge edge = single_edge_by_search(self, &claim->lock);
@@ -203,7 +231,7 @@ bool order_check(struct thread *self, const struct claim *claim)
 			return false;
 	}
 	known_orders_add(&self->known_orders, order);
-	return true;
+	return is_known_to_all(self);
 }
 
 static void copy_to_classes(struct thread *self, node_id from, node_id to)
@@ -250,8 +278,11 @@ bool order_mark_newborn(struct thread *self, struct claim *claim)
 	node_id annotated = from ? node_peek_address(claim->lock.address) : 0;
 	if (!from || node_get(from)->flags || (annotated && !LOAD(node_get(annotated)->vertex.key)))
 		return false;
-	struct first_edge edge = {from, node_get(from)->life, self->info.serial, held->stack,
-				  claim->stack};
+	/* An order between static locks is logged as it enters the graph. */
+	if (settings.options.orders && address_is_static(claim->lock.address))
+		return false;
+	struct first_edge edge = {from,        node_get(from)->life, self->info.serial,
+				  held->stack, claim->stack,         claim->mode & CLAIM_NEWBORN};
 	uint64_t words[2];
 	if (!mark_with_edge(words, claim->lock.address, &self->random, edge))
 		return false;

@@ -6,7 +6,7 @@
 #include "preload/state/thread.h"
 
 /* The thread takes, or is about to wait for, a lock that it does not hold and whose key is known.
- * True if the order needs no check another time. */
+ * True if the order needs no check another time, by any thread. */
 bool order_check(struct thread *self, const struct claim *claim);
 /* A short cut for an exclusive claim with no time-out, whose single edge was found lacking. False
  * if order_check must see it after all. */

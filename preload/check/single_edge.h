@@ -52,7 +52,7 @@ INLINE struct single_edge single_edge_by_search(struct thread *self, const struc
 		return (struct single_edge){SINGLE_EDGE_IN_MARK, from, 0};
 	node_id to = node_peek(wanted);
 	if (!to || to == from)
-		return (struct single_edge){SINGLE_EDGE_UNSETTLED, 0, 0};
+		return (struct single_edge){SINGLE_EDGE_UNSETTLED, from, to};
 	bool plain = order_graph_has_plain(&lock_graph, from, to);
 	return (struct single_edge){plain ? SINGLE_EDGE_IN_GRAPH : SINGLE_EDGE_LACKING, from, to};
 }

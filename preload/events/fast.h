@@ -36,8 +36,12 @@ INLINE bool fast_hold(struct thread *self, struct claim claim)
 {
 	uint64_t hash = claim_hash(claim.lock.key, claim.mode);
 	signal_bits open = LOAD(signals_handled) & self->unblocked;
-	if (UNLIKELY(open) && thread_exposure(self, hash)->tag != hash + open)
-		return false;
+	if (UNLIKELY(open)) {
+		/* Known as held alone, or under the very locks that are held now. */
+		uint64_t under = thread_exposure(self, hash)->tag - (hash + open);
+		if (under && under != (uint16_t)self->held.chain)
+			return false;
+	}
 	held_push_fast(&self->held, claim);
 	return true;
 }

@@ -37,7 +37,7 @@ static unsigned first_holding(const struct edge *edge, bool in_pair)
 static bool fits(const struct search *search, const struct edge *edge, bool in_pair)
 {
 	uint32_t refused =
-		(search->query.allow_timed ? 0 : ORDERING_TIMED) | (in_pair ? 0 : ORDERING_BLAMED);
+		(search->query.allow_timed ? 0 : ORDERING_WEAK) | (in_pair ? 0 : ORDERING_BLAMED);
 	if (edge->ordering.flags & refused)
 		return false;
 	for (unsigned i = first_holding(edge, in_pair); i <= edge->ordering.gate_count; i++) {
@@ -63,8 +63,7 @@ static bool count_holdings(struct search *search, const struct edge *edge, bool 
 
 static bool waits_for(const struct edge *waiter, const struct edge *holder)
 {
-	return !(waiter->ordering.flags & ORDERING_PASSES_READERS &&
-		 holder->ordering.flags & ORDERING_HELD_TO_READ);
+	return ordering_waits_for(waiter->ordering.flags, holder->ordering.flags);
 }
 
 static bool extend_cycle(struct order_graph *graph, uint32_t record)
@@ -238,7 +237,7 @@ enum cycle_result cycle_search(struct order_graph *graph, struct cycle_query que
 	const struct ordering *ordering = &search.first->ordering;
 	const struct vertex *source = vertex_get(graph, search.first->from);
 	if (source->rank != vertex_get(graph, search.first->to)->rank ||
-	    (ordering->flags & ORDERING_TIMED && !query.allow_timed))
+	    (ordering->flags & ORDERING_WEAK && !query.allow_timed))
 		return CYCLE_NONE;
 	/* Where one big lock guards a tangle of others, this settles every search. */
 	if (ordering_has_gate_hash(ordering, source->common_gate))

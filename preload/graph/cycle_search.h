@@ -12,8 +12,9 @@
 enum { SEARCH_STEPS = 100000, SEARCH_STEPS_PER_EDGE = 8 };
 
 struct cycle_query {
-	uint32_t edge; /* the record that the cycle must start with */
-	bool allow_timed, only_pairs;
+	uint32_t edge;    /* the record that the cycle must start with */
+	bool allow_timed; /* and whatever else is ORDERING_WEAK */
+	bool only_pairs;
 	/* May turn a cycle down, and the search goes on. NULL takes any. */
 	bool (*wanted)(const uint32_t *edges, size_t length);
 };

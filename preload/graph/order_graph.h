@@ -8,31 +8,13 @@
  * and Kelly, except that the vertices of a cycle come to share theirs. */
 #pragma once
 
+#include "common/order_rules.h"
 #include "preload/base/arena.h"
 #include "preload/base/map.h"
 #include "preload/base/sequence.h"
 
 /* A user's own data may follow the vertex, up to VERTEX_SIZE. */
 enum { VERTEX_SIZE = 64, GATES_MOST = 15, ORDERINGS_MOST = 8 };
-
-enum ordering_flags {
-	ORDERING_HELD_TO_READ = 1,
-	ORDERING_PASSES_READERS = 2, /* the wanted lock is read, and its readers never block that */
-	ORDERING_TIMED = 4,
-	ORDERING_DEEP = 8,    /* more locks were held than its gates tell */
-	ORDERING_BLAMED = 16, /* it closed a cycle that was reported */
-	ORDERING_READS = 32,  /* the wanted lock is read; for reports only */
-	ORDERING_SAFER = ORDERING_PASSES_READERS | ORDERING_TIMED,
-	ORDERING_MODE = ORDERING_SAFER | ORDERING_HELD_TO_READ,
-};
-
-/* A gate is the key of another held lock, with the lowest bit set if it was held exclusively. */
-typedef uint64_t gate_word;
-
-static inline gate_word gate_of(uint64_t key, bool read)
-{
-	return key << 1 | !read;
-}
 
 /* One way in which an edge was taken. An edge keeps those that are not safer than another. */
 struct ordering {

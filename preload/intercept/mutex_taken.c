@@ -67,6 +67,12 @@ NOINLINE int taken_ask_tables(pthread_mutex_t *mutex, stack_id stack, uint32_t m
 	if (mode)
 		return taken_check_order(mutex, stack, mode);
 	struct single_edge edge = single_edge_by_search(self, &claim.lock);
+	/* Its first order has come again, and need not reach the graph for that. */
+	if (edge.from && !edge.to &&
+	    mark_first_tag(&claim.lock) == (self->parent_tag | HINT_NEWBORN >> MARK_FIELD_BITS)) {
+		mutex_mark(mutex)[1] ^= HINT_NEWBORN;
+		return taken_in_known_order(self, mutex, claim);
+	}
 	if (edge.is == SINGLE_EDGE_UNSETTLED)
 		return taken_check_order(mutex, stack, 0);
 	if (edge.is == SINGLE_EDGE_LACKING)

@@ -42,7 +42,7 @@ INLINE uint64_t claim_hash(uint64_t key, uint32_t mode)
 INLINE uint64_t order_hash(uint64_t chain, uint64_t key, uint32_t mode)
 {
 	return chain * UINT64_C(0xd6e8feb86659fd93) + claim_hash(key, mode) +
-	       (mode & (CLAIM_TIMED | CLAIM_TRY));
+	       (mode & (CLAIM_TIMED | CLAIM_TRY | CLAIM_NEWBORN));
 }
 
 /* There must be room, and the lock must not forbid sleeping. */

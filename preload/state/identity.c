@@ -129,7 +129,8 @@ static void add_first_edge(node_id id, const struct lock *lock)
 		return;
 	struct ordering ordering = {.held_stack = edge.held_stack,
 				    .wanted_stack = edge.own_stack,
-				    .thread = edge.thread & MARK_FIELD};
+				    .thread = edge.thread & MARK_FIELD,
+				    .flags = edge.newborn ? ORDERING_NEWBORN : 0};
 	order_graph_add(&lock_graph, edge.node, id, &ordering);
 }
 
@@ -154,6 +155,8 @@ node_id node_require(const struct lock *lock)
 	node->vertex.tag = (uint8_t)lock->type;
 	if (lock->traits & TRAIT_UNMARKED)
 		node->flags |= NODE_UNMARKED;
+	if (lock_type_of(lock->type)->interpreter)
+		node->flags |= NODE_INTERPRETER;
 	STORE(node->vertex.key, lock->key);
 	add_first_edge(id, lock);
 	return id;

@@ -9,12 +9,13 @@ typedef uint32_t node_id; /* also the vertex in the order graph; 0 is none */
 
 enum node_flags {
 	NODE_HAS_NOTES = 1,
-	NODE_EXEMPT = 2,     /* the program asked that it not be checked */
-	NODE_HANDED_OFF = 4, /* released by another thread than took it: it has no one holder */
-	NODE_ABANDONED = 8,  /* its holder has ended, or was left behind by a fork */
-	NODE_IN_HANDLER = 16,
+	NODE_EXEMPT = 2,      /* the program asked that it not be checked */
+	NODE_HANDED_OFF = 4,  /* released by another thread than took it: it has no one holder */
+	NODE_ABANDONED = 8,   /* its holder has ended, or was left behind by a fork */
+	NODE_IN_HANDLER = 16, /* a signal handler may wait for it, itself or through other locks */
 	NODE_UNMARKED = 32,
 	NODE_UNORDERED = 64, /* left out of the order check only */
+	NODE_INTERPRETER = 128,
 };
 
 struct node {

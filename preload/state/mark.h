@@ -29,10 +29,15 @@
 #define MARK_DESTROYED UINT32_C(0xdead10c4)
 
 enum { MARK_FIELD_BITS = 20, MARK_FIELD = (1 << MARK_FIELD_BITS) - 1, MARK_NODE_BITS = 23 };
+/* The top bit of a first edge's node: the edge is ORDERING_NEWBORN. The tag then matches no parent,
+ * so the fast path does not take the order for known when it comes again. */
+enum { MARK_NEWBORN = 1 << (MARK_NODE_BITS - 1) };
+#define HINT_NEWBORN ((uint64_t)MARK_NEWBORN << 2 * MARK_FIELD_BITS)
 
 struct first_edge {
 	uint32_t node, life, thread;
 	stack_id held_stack, own_stack;
+	bool newborn;
 };
 
 INLINE uint64_t mark_key(uint64_t mark, const volatile void *address)
@@ -109,14 +114,14 @@ INLINE uint64_t hint_with_order(uint64_t hint, uint64_t order)
 INLINE bool mark_with_edge(uint64_t words[2], const volatile void *address, uint64_t *random,
 			   struct first_edge edge)
 {
-	if ((edge.held_stack | edge.own_stack) > MARK_FIELD || edge.node >> MARK_NODE_BITS)
+	if ((edge.held_stack | edge.own_stack) > MARK_FIELD || edge.node >= MARK_NEWBORN)
 		return false;
 	words[0] = (mark_next(random) >> 41 << 41 | (uint64_t)edge.held_stack << 21 |
 		    (uint64_t)edge.own_stack << 1 | 1) *
 		   MARK_SCRAMBLER;
 	words[1] =
 		(mark_tag(edge.node, edge.life) << MARK_FIELD_BITS | (edge.thread & MARK_FIELD)) ^
-		mark_address_hash(address);
+		mark_address_hash(address) ^ (edge.newborn ? HINT_NEWBORN : 0);
 	return true;
 }
 
@@ -126,7 +131,8 @@ INLINE struct first_edge mark_first_edge(const struct lock *lock)
 	bool has_edge = lock->hint && !hint_holds_orders(lock->hint) && !hint_node(lock);
 	uint64_t word = has_edge ? lock->hint ^ mark_address_hash(lock->address) : 0;
 	uint64_t stacks = mark_key(lock->key, lock->address) * MARK_UNSCRAMBLER;
-	return (struct first_edge){.node = (uint32_t)(word >> 40),
+	return (struct first_edge){.node = (uint32_t)(word >> 40) & (MARK_NEWBORN - 1),
+				   .newborn = word & HINT_NEWBORN,
 				   .life = word >> 20 & MARK_FIELD,
 				   .thread = word & MARK_FIELD,
 				   .held_stack = stacks >> 21 & MARK_FIELD,
