@@ -177,8 +177,7 @@ bool sandbox_passes(long number, long first_argument)
 
 bool sandbox_permits(long number, long first_argument)
 {
-	if (UNLIKELY(!has_looked))
-		sandbox_look();
+	sandbox_look_once();
 	return !has_unreadable && sandbox_passes(number, first_argument);
 }
 
@@ -254,6 +253,12 @@ void sandbox_look(void)
 	has_looked = true;
 }
 
+void sandbox_look_once(void)
+{
+	if (UNLIKELY(!has_looked))
+		sandbox_look();
+}
+
 /* Filters that are installed before our eyes. */
 
 static bool is_readable(const void *start, size_t size)
@@ -266,14 +271,22 @@ static bool is_readable(const void *start, size_t size)
 	return memory_is_readable((uintptr_t)start + size - 1);
 }
 
+bool sandbox_filter_is_readable(const struct sock_fprog *program)
+{
+	return is_readable(program, sizeof *program) && program->len - 1U < BPF_MAXINSNS &&
+	       is_readable(program->filter, program->len * sizeof *program->filter);
+}
+
+bool sandbox_filter_allows(const struct sock_fprog *program, long number, long first_argument)
+{
+	const struct seccomp_data call = {
+		.nr = (int)number, .arch = OWN_ARCHITECTURE, .args = {(uint64_t)first_argument}};
+	return sandbox_run_filter(program->filter, program->len, &call) == SECCOMP_RET_ALLOW;
+}
+
 uint32_t sandbox_add_filter(const struct sock_fprog *program)
 {
-	if (program &&
-	    (!is_readable(program, sizeof *program) || program->len - 1U >= BPF_MAXINSNS ||
-	     !is_readable(program->filter, program->len * sizeof *program->filter)))
-		return 0;
-	if (!has_looked)
-		sandbox_look();
+	sandbox_look_once();
 	/* Before the kernel counts it, so that no look in between takes it for another. */
 	filters_explained++;
 	uint32_t length = program ? program->len : 0;

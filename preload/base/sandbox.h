@@ -27,11 +27,16 @@ bool sandbox_passes(long number, long first_argument);
 bool sandbox_permits(long number, long first_argument);
 /* Looks in /proc for filters that were not copied, with the calls that any loader has made. */
 void sandbox_look(void);
+void sandbox_look_once(void);
 /* In strict mode even reading the clock is fatal. */
 bool sandbox_is_strict(void);
 
+/* Whether the kernel may be able to read this filter. The next two calls need that it can. */
+bool sandbox_filter_is_readable(const struct sock_fprog *program);
+/* Whether the filter lets a call succeed. */
+bool sandbox_filter_allows(const struct sock_fprog *program, long number, long first_argument);
 /* Copies a filter that the program is about to install, or strict mode if `program` is NULL. The
- * copy applies at once to every thread. Returns its number; 0 if the kernel will refuse it. */
+ * copy applies at once to every thread. Returns its number. */
 uint32_t sandbox_add_filter(const struct sock_fprog *program);
 /* Says whether the kernel took it. */
 void sandbox_settle_filter(uint32_t filter, bool installed);

@@ -5,14 +5,19 @@
 #include <dlfcn.h>
 #include <fcntl.h>
 #include <link.h>
+#include <stdlib.h>
 #include <string.h>
 #include <sys/auxv.h>
 #include <sys/mman.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 extern void *__libc_stack_end;
 
 struct settings settings;
+
+/* For start-up, which may have little stack. */
+static char path_scratch[PATH_MAX];
 
 /* Before libc's own constructor, the environment is only on the initial stack. */
 static const char *variable(const char *name)
@@ -26,18 +31,103 @@ static const char *variable(const char *name)
 	return "";
 }
 
-/* Resolves a path now, because the program may change its directory. */
-static void make_absolute(char path[PATH_MAX], bool is_pattern)
+static bool is_relative(const char *path)
 {
-	static char folder[PATH_MAX], joined[PATH_MAX];
-	if (!path[0] || path[0] == '/' || SYSTEM(getcwd, folder, sizeof folder) < 0)
-		return;
-	struct buffer buffer = buffer_over(joined, sizeof joined);
-	for (const char *c = folder; *c; c++)
-		buffer_add(&buffer, *c == '%' ? "%%" : c, *c == '%' && is_pattern ? 2 : 1);
-	buffer_print(&buffer, "/%s", path);
-	if (!buffer.overflowed)
-		memcpy(path, joined, buffer.length + 1);
+	return path[0] && path[0] != '/';
+}
+
+/* Resolves paths now, because the program may change its directory. */
+static void anchor_paths(const char *library)
+{
+	char *folder = path_scratch;
+	struct options *options = &settings.options;
+	bool has_folder = (is_relative(options->log) || is_relative(options->text) ||
+			   options->suppressions[0] || is_relative(library)) &&
+			  SYSTEM(getcwd, folder, PATH_MAX) > 0 && folder[0] == '/';
+	if (has_folder)
+		options_anchor_paths(options, folder);
+	struct buffer path = buffer_over(settings.library, sizeof settings.library);
+	if (has_folder && is_relative(library))
+		buffer_print(&path, "%s/", folder);
+	buffer_add(&path, library, strlen(library));
+	if (path.overflowed || path.text[0] != '/')
+		buffer_cut(&path, 0);
+}
+
+bool settings_find_helper(char memory[PATH_MAX], bool follows_links)
+{
+	struct buffer path = buffer_over(memory, PATH_MAX);
+	long length = 0;
+	if (follows_links) {
+		long fd = SYSTEM(openat, AT_FDCWD, settings.library, O_PATH | O_CLOEXEC);
+		if (fd < 0)
+			return false;
+		char text[32];
+		struct buffer link = buffer_over(text, sizeof text);
+		buffer_print(&link, "/proc/self/fd/%d", (int)fd);
+		length = SYSTEM(readlinkat, AT_FDCWD, text, memory, PATH_MAX - 1);
+		SYSTEM(close, fd);
+	}
+	if (length > 0)
+		buffer_cut(&path, (size_t)length);
+	else
+		buffer_add(&path, settings.library, strlen(settings.library));
+	const char *slash = strrchr(memory, '/');
+	if (!slash)
+		return false;
+	buffer_cut(&path, (size_t)(slash - memory));
+	const char *folder = strrchr(memory, '/');
+	const char *rest = folder && strcmp(folder, "/.libs") == 0 ? "/../lockloop"
+								   : "/" BINDIR_FROM_LIBDIR
+								     "/lockloop";
+	buffer_add(&path, rest, strlen(rest));
+	return !path.overflowed;
+}
+
+/* A file's number alone may go to a new file once it is deleted. Zero if the file is missing. */
+struct file_identity {
+	uint64_t device, inode;
+	struct timespec changed;
+};
+
+static struct file_identity first_root, first_helper;
+static _Atomic bool root_is_distrusted;
+
+static struct file_identity identify(long folder, const char *path)
+{
+	struct stat file = {0};
+	SYSTEM(newfstatat, folder, path, &file, AT_EMPTY_PATH);
+	return (struct file_identity){file.st_dev, file.st_ino, file.st_ctim};
+}
+
+static void note_helper(void)
+{
+	char *path = path_scratch;
+	/* Following links costs three more calls, so it is left until the helper is needed. */
+	if (settings_find_helper(path, false))
+		first_helper = identify(AT_FDCWD, path);
+	if (!first_helper.inode && settings_find_helper(path, true))
+		first_helper = identify(AT_FDCWD, path);
+	if (first_helper.inode)
+		first_root = identify(AT_FDCWD, "/");
+}
+
+bool settings_is_helper(long fd)
+{
+	struct file_identity file = identify(fd, "");
+	return file.inode && memcmp(&file, &first_helper, sizeof file) == 0;
+}
+
+bool settings_root_is_unchanged(void)
+{
+	struct file_identity root = identify(AT_FDCWD, "/");
+	return !root_is_distrusted && root.inode && root.inode == first_root.inode &&
+	       root.device == first_root.device;
+}
+
+void settings_distrust_root(void)
+{
+	root_is_distrusted = true;
 }
 
 static void map_runner_status(const char *path)
@@ -48,7 +138,7 @@ static void map_runner_status(const char *path)
 	/* In another pid namespace the path may name some other file. */
 	char found[sizeof(struct runner_status) + 1];
 	if (SYSTEM(pread64, fd, found, sizeof found) == sizeof(struct runner_status) &&
-	    memcmp(found, settings.runner_token, RUNNER_TOKEN_SIZE) == 0) {
+	    memcmp(found, settings.runner.token, RUNNER_TOKEN_SIZE) == 0) {
 		long address = SYSTEM(mmap, 0, sizeof(struct runner_status), PROT_READ | PROT_WRITE,
 				      MAP_SHARED, fd);
 		if (address > 0) {
@@ -59,36 +149,35 @@ static void map_runner_status(const char *path)
 	SYSTEM(close, fd);
 }
 
-static void find_runner(const char *value)
+const char *server_address_parse(struct server_address *address, const char *text)
 {
-	size_t name = strcspn(value, ":");
-	if (!value[name] || name >= sizeof settings.runner_socket - 1)
-		return;
-	const char *token = value + name + 1;
+	size_t name = strcspn(text, ":");
+	if (!text[name] || name >= sizeof address->socket - 1)
+		return NULL;
+	const char *token = text + name + 1;
 	if (strcspn(token, ":") != RUNNER_TOKEN_SIZE || !token[RUNNER_TOKEN_SIZE])
-		return;
-	memcpy(settings.runner_socket, value, name);
-	memcpy(settings.runner_token, token, RUNNER_TOKEN_SIZE);
-	map_runner_status(token + RUNNER_TOKEN_SIZE + 1);
-	settings.runner_awaits_lock = true;
+		return NULL;
+	*address = (struct server_address){0};
+	memcpy(address->socket, text, name);
+	memcpy(address->token, token, RUNNER_TOKEN_SIZE);
+	const char *dash = strrchr(address->socket, '-');
+	if (dash != strchr(address->socket, '-'))
+		address->pid = (int32_t)(strtoul(dash + 1, NULL, 10) & INT32_MAX);
+	return token + RUNNER_TOKEN_SIZE + 1;
 }
 
 static void read_environment(option_complaint *complain)
 {
-	struct options *options = &settings.options;
-	options_parse(options, variable("LOCKLOOP_OPTIONS"), complain, NULL);
-	make_absolute(options->log, true);
-	make_absolute(options->text, true);
-	make_absolute(options->suppressions, false);
-	find_runner(variable(RUNNER_VARIABLE));
+	options_parse(&settings.options, variable("LOCKLOOP_OPTIONS"), complain, NULL);
+	const char *status_path = server_address_parse(&settings.runner, variable(RUNNER_VARIABLE));
+	if (status_path)
+		map_runner_status(status_path);
+	settings.runner_awaits_lock = status_path != NULL;
 	settings.color_allowed = !*variable("NO_COLOR") && strcmp(variable("TERM"), "dumb") != 0;
 
 	struct dl_find_object self;
-	if (_dl_find_object(&settings, &self) == 0) {
-		struct buffer path = buffer_over(settings.library, sizeof settings.library);
-		buffer_print(&path, "%s", self.dlfo_link_map->l_name);
-		make_absolute(settings.library, false);
-	}
+	anchor_paths(_dl_find_object(&settings, &self) == 0 ? self.dlfo_link_map->l_name : "");
+	note_helper();
 }
 
 static void name_program(void)
@@ -101,7 +190,7 @@ static void name_program(void)
 
 void settings_read(option_complaint *complain)
 {
-	settings.pid = (int32_t)SYSTEM(getpid, 0);
+	settings.pid = settings.first_pid = (int32_t)SYSTEM(getpid, 0);
 	name_program();
 	options_set_defaults(&settings.options);
 	/* A privileged program must not write files or run helpers at its caller's word. */

@@ -13,10 +13,13 @@ struct settings {
 	bool under_sanitizer;
 	bool color_allowed;
 	int32_t pid;
+	int32_t first_pid; /* of the process that loaded the library, which may have forked since */
 	char program[64];
 	char library[PATH_MAX]; /* this library's path; empty if no helper may be run */
-	char runner_socket[108];
-	char runner_token[RUNNER_TOKEN_SIZE];
+	union {
+		struct server_address runner;
+		char runner_socket[1]; /* the start of runner.socket */
+	};
 	struct runner_status *runner_status;
 	bool runner_awaits_lock;
 	_Atomic bool finished; /* what is sent at exit has been */
@@ -26,3 +29,15 @@ extern INTERNAL struct settings settings;
 
 /* Fills in the settings that come from the process and its environment. */
 void settings_read(option_complaint *complain);
+
+/* Returns the status path in the address, or NULL if it is malformed. */
+const char *server_address_parse(struct server_address *address, const char *text);
+
+/* Where the helper should be: in the library's own prefix, once links are followed. */
+bool settings_find_helper(char path[PATH_MAX], bool follows_links);
+/* Whether this open file is the helper that was there at start-up, unchanged. */
+bool settings_is_helper(long fd);
+/* Whether paths still start where they did at start-up. */
+bool settings_root_is_unchanged(void);
+/* The process enters another mount namespace, which may have other files under the same root. */
+void settings_distrust_root(void);

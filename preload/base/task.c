@@ -1,5 +1,6 @@
 #include "preload/base/task.h"
 
+#include "preload/base/sandbox.h"
 #include "preload/base/system.h"
 
 #include <errno.h>
@@ -8,6 +9,9 @@
 #include <signal.h>
 #include <string.h>
 #include <sys/wait.h>
+
+/* glibc's clone, by the name that sanitizers do not take for a fork. */
+int __clone(int (*run)(void *), void *stack, int flags, void *argument, ...);
 
 struct task {
 	task_work *work;
@@ -32,14 +36,33 @@ static bool children_stay_in_namespace(void)
 }
 
 /* Writes to a broken pipe or past the file size limit must leave no signal behind. */
-static void run_here(const struct task *task)
+void task_run_here(task_work *work, void *context)
 {
-	signal_bits before = 0;
+	signal_bits mask = signals_change(SIG_SETMASK, ~(signal_bits)0), before = 0;
 	SYSTEM(rt_sigpending, &before, sizeof before);
-	task->work(task->context, false);
+	work(context, false);
 	signal_bits ours = (signal_bit(SIGPIPE) | signal_bit(SIGXFSZ)) & ~before;
 	while (SYSTEM(rt_sigtimedwait, &ours, 0, &(struct timespec){0}, sizeof ours) > 0)
 		continue;
+	signals_change(SIG_SETMASK, mask);
+}
+
+int task_clone(int (*run)(void *), char *stack_end, int flags, void *argument)
+{
+	return sandbox_permits(SYS_clone, flags) ? __clone(run, stack_end, flags, argument) : -1;
+}
+
+static int flags_of(enum task_kind kind)
+{
+	int flags = CLONE_VM | CLONE_VFORK | CLONE_UNTRACED;
+	return kind == TASK_THREAD ? flags | CLONE_THREAD | CLONE_SIGHAND : flags;
+}
+
+static bool is_forbidden(enum task_kind kind)
+{
+	/* A task that could not exit, or could not be reaped, would stay for the program to see. */
+	return !sandbox_permits(SYS_clone, flags_of(kind)) || !sandbox_passes(SYS_exit, 0) ||
+	       !sandbox_passes(kind == TASK_THREAD ? SYS_tgkill : SYS_wait4, 0);
 }
 
 void task_execute(enum task_kind kind, char stack[TASK_STACK_SIZE], task_work *work, void *context)
@@ -47,15 +70,11 @@ void task_execute(enum task_kind kind, char stack[TASK_STACK_SIZE], task_work *w
 	struct task task = {work, context};
 	int saved = errno;
 	signal_bits mask = signals_change(SIG_SETMASK, ~(signal_bits)0);
-	int flags = CLONE_VM | CLONE_VFORK | CLONE_UNTRACED;
-	if (kind == TASK_THREAD)
-		flags |= CLONE_THREAD | CLONE_SIGHAND;
-
 	int id = -1;
-	if (kind == TASK_THREAD || children_stay_in_namespace())
-		id = __clone(task_main, stack + TASK_STACK_SIZE, flags, &task);
+	if (!is_forbidden(kind) && (kind == TASK_THREAD || children_stay_in_namespace()))
+		id = task_clone(task_main, stack + TASK_STACK_SIZE, flags_of(kind), &task);
 	if (id < 0)
-		run_here(&task);
+		task_run_here(work, context);
 	else if (kind == TASK_PROCESS)
 		SYSTEM(wait4, id, 0, __WCLONE);
 	else

@@ -53,6 +53,22 @@ void finding_remark(struct finding *finding, const char *sentence)
 	}
 }
 
+void finding_remark_print(struct finding *finding, const char *format, ...)
+{
+	size_t room = sizeof finding->printed_remarks - finding->printed_size;
+	if (!room)
+		return;
+	struct buffer text = buffer_over(finding->printed_remarks + finding->printed_size, room);
+	va_list arguments;
+	va_start(arguments, format);
+	buffer_print_list(&text, format, arguments);
+	va_end(arguments);
+	if (text.overflowed)
+		return;
+	finding->printed_size += (uint32_t)text.length + 1;
+	finding_remark(finding, text.text);
+}
+
 struct step *finding_step(struct finding *finding, const char *text,
 			  const struct thread_info *thread, const struct lock *lock)
 {
@@ -90,7 +106,11 @@ uint64_t bug_of(stack_id first, stack_id second)
 
 void bug_add(struct bug_parts *bug, stack_id first, stack_id second)
 {
-	uint64_t part = bug_of(first, second);
+	bug_add_part(bug, bug_of(first, second));
+}
+
+void bug_add_part(struct bug_parts *bug, uint64_t part)
+{
 	for (uint32_t i = 0; i < bug->count; i++)
 		if (bug->parts[i] == part)
 			return;

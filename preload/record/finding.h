@@ -32,7 +32,9 @@ struct finding {
 	uint64_t bug;
 	char title[160];
 	const char *advice;
-	const char *remarks[4];
+	const char *remarks[8];
+	char printed_remarks[1024]; /* holds those that were formatted, one after another */
+	uint32_t printed_size;
 	struct step *steps;
 	uint32_t step_count, step_room, omitted_steps;
 };
@@ -47,6 +49,9 @@ struct finding *finding_open(enum kind_id kind, enum severity severity, uint64_t
 void finding_title(struct finding *finding, const char *format, ...)
 	__attribute__((format(printf, 2, 3)));
 void finding_remark(struct finding *finding, const char *sentence);
+/* Left out if there is no room. */
+void finding_remark_print(struct finding *finding, const char *format, ...)
+	__attribute__((format(printf, 2, 3)));
 /* Appends a step by a thread, about a lock (either may be NULL), for the caller to add to. */
 struct step *finding_step(struct finding *finding, const char *text,
 			  const struct thread_info *thread, const struct lock *lock);
@@ -63,3 +68,4 @@ struct bug_parts {
 };
 
 void bug_add(struct bug_parts *bug, stack_id first, stack_id second);
+void bug_add_part(struct bug_parts *bug, uint64_t part);

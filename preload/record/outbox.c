@@ -1,10 +1,13 @@
 #include "preload/record/outbox.h"
 
 #include "preload/base/inside.h"
+#include "preload/base/proc.h"
 #include "preload/base/settings.h"
 #include "preload/base/state_lock.h"
 #include "preload/record/deliver.h"
 #include "preload/record/finding.h"
+#include "preload/record/helper.h"
+#include "preload/record/output.h"
 #include "preload/record/record.h"
 #include "preload/record/repeats.h"
 
@@ -17,16 +20,16 @@ enum { STEPS = 8192, RECORD_BYTES = 6 << 20, TEXT_BYTES = 16 << 20, RECORD_MARGI
 /* For when nothing can be mapped. */
 enum { SPARE_STEPS = 32, SPARE_RECORD_BYTES = 128 << 10, SPARE_TEXT_BYTES = 64 << 10, SPARES = 2 };
 
-#define PARCEL_BYTES(steps, record, text) \
-	(sizeof(struct parcel) + (steps) * sizeof(struct step) + (record) + (text))
+#define MESSAGE_BYTES(steps, record, text) \
+	(sizeof(struct message) + (steps) * sizeof(struct step) + (record) + (text))
 
 static struct spare {
 	_Atomic bool taken;
-	_Alignas(16) char memory[PARCEL_BYTES(SPARE_STEPS, SPARE_RECORD_BYTES, SPARE_TEXT_BYTES)];
+	_Alignas(16) char memory[MESSAGE_BYTES(SPARE_STEPS, SPARE_RECORD_BYTES, SPARE_TEXT_BYTES)];
 } spares[SPARES];
 
 static THREAD_LOCAL struct {
-	struct parcel *first;
+	struct message *first;
 	uint64_t last_bug;
 	int64_t ending_delay;
 	bool deadlocked;
@@ -34,74 +37,86 @@ static THREAD_LOCAL struct {
 
 static _Atomic uint32_t in_flight, periods;
 
-static struct parcel *lay_out(char *memory, uint32_t steps, size_t record, size_t text)
+static struct message *lay_out(char *memory, uint32_t steps, size_t record, size_t text)
 {
-	struct parcel *parcel = (struct parcel *)(void *)memory;
-	struct step *room = (struct step *)(parcel + 1);
-	parcel->finding.steps = room;
-	parcel->finding.step_room = steps;
-	parcel->records = buffer_over((char *)(room + steps), record);
-	parcel->text = buffer_over((char *)(room + steps) + record, text);
+	struct message *message = (struct message *)(void *)memory;
+	struct step *room = (struct step *)(message + 1);
+	message->finding.steps = room;
+	message->finding.step_room = steps;
+	message->records = buffer_over((char *)(room + steps), record);
+	message->text = buffer_over((char *)(room + steps) + record, text);
 	in_flight++;
 	periods++;
-	return parcel;
+	return message;
 }
 
-static struct parcel *new_parcel(void)
+static struct message *new_message(void)
 {
 	checker_defer_cancellation();
-	char *memory = system_map(PARCEL_BYTES(STEPS, RECORD_BYTES, TEXT_BYTES));
+	char *memory = system_map(MESSAGE_BYTES(STEPS, RECORD_BYTES, TEXT_BYTES));
 	if (memory)
 		return lay_out(memory, STEPS, RECORD_BYTES, TEXT_BYTES);
 	for (struct spare *spare = spares; spare < spares + SPARES; spare++)
 		if (!atomic_exchange(&spare->taken, true))
-			return lay_out(memset(spare->memory, 0, sizeof(struct parcel)), SPARE_STEPS,
-				       SPARE_RECORD_BYTES, SPARE_TEXT_BYTES);
+			return lay_out(memset(spare->memory, 0, sizeof(struct message)),
+				       SPARE_STEPS, SPARE_RECORD_BYTES, SPARE_TEXT_BYTES);
 	return NULL;
 }
 
-static void discard(struct parcel *parcel)
+static void discard(struct message *message)
 {
 	periods++;
 	in_flight--;
 	for (struct spare *spare = spares; spare < spares + SPARES; spare++) {
-		if ((char *)parcel == spare->memory) {
+		if ((char *)message == spare->memory) {
 			spare->taken = false;
 			return;
 		}
 	}
-	SYSTEM(munmap, parcel, PARCEL_BYTES(STEPS, RECORD_BYTES, TEXT_BYTES));
+	SYSTEM(munmap, message, MESSAGE_BYTES(STEPS, RECORD_BYTES, TEXT_BYTES));
 }
 
-static struct parcel *post(enum parcel_content content)
+static struct message *post(enum message_content content)
 {
-	struct parcel *parcel = new_parcel(), **link = &outbox.first;
-	if (!parcel)
+	struct message *message = new_message(), **link = &outbox.first;
+	if (!message)
 		return NULL;
-	parcel->content = content;
+	message->content = content;
 	while (*link)
 		link = &(*link)->next;
 	checker_add_duty(DUTY_SEND);
-	return *link = parcel;
+	return *link = message;
 }
 
 struct finding *outbox_new_finding(void)
 {
-	struct parcel *parcel = post(PARCEL_FINDING);
-	return parcel ? &parcel->finding : NULL;
+	struct message *message = post(MESSAGE_FINDING);
+	return message ? &message->finding : NULL;
+}
+
+struct buffer *outbox_new_records(void)
+{
+	struct message *message = post(MESSAGE_RECORDS);
+	return message ? &message->records : NULL;
+}
+
+void outbox_dismiss_helper(void)
+{
+	if (helper_has_stayed())
+		post(MESSAGE_FAREWELL);
 }
 
 void outbox_notice(const char *topic, const char *format, ...)
 {
-	struct parcel *parcel = post(PARCEL_NOTICE);
-	if (!parcel)
+	struct message *message = post(MESSAGE_NOTICE);
+	if (!message)
 		return;
-	struct buffer text = buffer_over(parcel->notice, sizeof parcel->notice);
+	struct buffer text = buffer_over(message->notice, sizeof message->notice);
 	va_list arguments;
 	va_start(arguments, format);
 	buffer_print_list(&text, format, arguments);
 	va_end(arguments);
-	parcel->topic = topic;
+	message->topic = topic;
 }
 
 void outbox_tell_of_locks(void)
@@ -111,7 +126,7 @@ void outbox_tell_of_locks(void)
 	if (settings.runner_status)
 		settings.runner_status->saw_lock = 1;
 	else
-		post(PARCEL_GREETING);
+		post(MESSAGE_GREETING);
 }
 
 void outbox_concerns(uint64_t bug)
@@ -123,6 +138,8 @@ void outbox_deadlocked(int64_t delay)
 {
 	outbox.deadlocked = settings.options.on_deadlock != ON_DEADLOCK_WAIT;
 	outbox.ending_delay = delay;
+	for (struct message *message = outbox.first; message; message = message->next)
+		message->explains_hang = true;
 	checker_add_duty(DUTY_SEND);
 }
 
@@ -156,15 +173,21 @@ NOINLINE void lockloop_on_finding(void)
 bool outbox_flush(void)
 {
 	while (outbox.first) {
-		struct parcel *parcel = outbox.first;
-		outbox.first = parcel->next;
-		bool suppressed = deliver(parcel) == VERDICT_SUPPRESSED;
-		bool shown = parcel->content == PARCEL_FINDING && !suppressed;
+		struct message *message = outbox.first;
+		outbox.first = message->next;
+		bool suppressed = deliver(message) == VERDICT_SUPPRESSED;
+		bool shown = message->content == MESSAGE_FINDING && !suppressed;
 		if (suppressed && state_lock()) {
-			repeats_set_suppressed(parcel->finding.bug);
+			repeats_set_suppressed(message->finding.bug);
 			state_unlock();
 		}
-		discard(parcel);
+		discard(message);
+		if (shown && proc_take_refusal())
+			outbox_notice(
+				"proc",
+				"this process has changed its user or is not dumpable, so "
+				"the kernel does not tell it where its threads sleep: reports lack "
+				"the stacks of threads that are blocked outside the watched calls");
 		if (shown)
 			lockloop_on_finding();
 	}
@@ -175,11 +198,11 @@ bool outbox_flush(void)
 
 void outbox_send_records(record_source *source, void *context, bool shown)
 {
-	struct parcel *parcel = new_parcel();
-	if (!parcel)
+	struct message *message = new_message();
+	if (!message)
 		return;
-	parcel->content = shown ? PARCEL_SHOWN_RECORDS : PARCEL_RECORDS;
-	struct buffer *batch = &parcel->records;
+	message->content = shown ? MESSAGE_SHOWN_RECORDS : MESSAGE_RECORDS;
+	struct buffer *batch = &message->records;
 	for (bool more = true; more && state_lock();) {
 		size_t whole = 0;
 		buffer_cut(batch, 0);
@@ -191,9 +214,9 @@ void outbox_send_records(record_source *source, void *context, bool shown)
 		state_unlock();
 		buffer_cut(batch, whole);
 		if (whole)
-			deliver(parcel);
+			deliver(message);
 	}
-	discard(parcel);
+	discard(message);
 }
 
 uint32_t outbox_quiet_period(void)
@@ -216,4 +239,6 @@ void outbox_forked(void)
 		spare->taken = false;
 	/* What the forking thread had to say, its parent says. */
 	outbox.first = NULL;
+	output_forked();
+	helper_forked();
 }

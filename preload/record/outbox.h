@@ -8,6 +8,10 @@
 
 /* Zeroed, with room for steps; NULL if there is no memory at all. */
 struct finding *outbox_new_finding(void);
+/* An empty batch to add whole records to, which are logged and not shown; NULL as above. */
+struct buffer *outbox_new_records(void);
+/* The process is about to give up rights that a helper which has stayed would keep. */
+void outbox_dismiss_helper(void);
 /* Says that something is not checked, or that an option is bad. */
 void outbox_notice(const char *topic, const char *format, ...)
 	__attribute__((format(printf, 2, 3)));

@@ -98,5 +98,9 @@ void plain_finding(struct buffer *out, const struct finding *finding)
 	}
 	buffer_print(out, "\n  The lockloop command could not be run, so frames have no names%s.\n",
 		     settings.options.suppressions[0] ? " and no suppression applies" : "");
+	if (sandbox_is_confined())
+		buffer_print(out,
+			     "  A seccomp filter may forbid it. For names, use `lockloop run`, or "
+			     "log= and `lockloop report`.\n");
 	buffer_print(out, "SUMMARY: lockloop: %s\n", kind_name(finding->kind));
 }

@@ -15,8 +15,9 @@ static bool text_field(struct buffer *out, const char *field, const char *text)
 
 void record_begin(struct buffer *out, const char *type)
 {
+	int64_t now = sandbox_is_strict() ? 0 : clock_now(CLOCK_REALTIME);
 	buffer_print(out, "{\"version\":1,\"type\":\"%s\",\"pid\":%d,\"time\":%lu", type,
-		     settings.pid, (uint64_t)(clock_now(CLOCK_REALTIME) / MILLISECOND));
+		     settings.pid, (uint64_t)(now / MILLISECOND));
 	text_field(out, "program", settings.program);
 }
 
@@ -187,12 +188,8 @@ static void write_step(struct buffer *out, const struct step *step)
 	buffer_print(out, "]}");
 }
 
-static void write_finding(struct buffer *out, const struct finding *finding)
+void record_steps(struct buffer *out, const struct finding *finding)
 {
-	record_begin(out, "finding");
-	buffer_print(out, ",\"kind\":\"%s\",\"severity\":\"%s\",\"serial\":%u",
-		     kind_name(finding->kind), severity_name(finding->severity), finding->serial);
-	text_field(out, "title", finding->title);
 	write_threads(out, finding);
 	write_locks(out, finding);
 	buffer_print(out, ",\"steps\":[");
@@ -200,7 +197,17 @@ static void write_finding(struct buffer *out, const struct finding *finding)
 		buffer_add(out, ",", i > 0);
 		write_step(out, &finding->steps[i]);
 	}
-	buffer_print(out, "],\"remarks\":[");
+	buffer_print(out, "]");
+}
+
+static void write_finding(struct buffer *out, const struct finding *finding)
+{
+	record_begin(out, "finding");
+	buffer_print(out, ",\"kind\":\"%s\",\"severity\":\"%s\",\"serial\":%u",
+		     kind_name(finding->kind), severity_name(finding->severity), finding->serial);
+	text_field(out, "title", finding->title);
+	record_steps(out, finding);
+	buffer_print(out, ",\"remarks\":[");
 	for (size_t i = 0; i < COUNT_OF(finding->remarks) && finding->remarks[i]; i++) {
 		buffer_add(out, ",", i > 0);
 		buffer_add_json(out, finding->remarks[i]);

@@ -9,6 +9,8 @@ void record_begin(struct buffer *out, const char *type);
 /* Each adds a comma and a field. */
 void record_frames(struct buffer *out, const char *field, stack_id stack);
 void record_lock(struct buffer *out, const char *field, const struct lock_info *lock);
+/* Adds "threads", "locks" and "steps". */
+void record_steps(struct buffer *out, const struct finding *finding);
 
 void record_notice(struct buffer *out, const char *topic, const char *text);
 /* Leaves out the last steps if the record would not fit otherwise. */

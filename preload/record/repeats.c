@@ -109,7 +109,7 @@ static bool write_count(struct buffer *batch, void *context)
 void repeats_send(void)
 {
 	size_t next = 0;
-	if (LOAD(last_serial) && (settings.options.log[0] || settings.runner_socket[0]))
+	if (LOAD(last_serial) && (settings.options.log[0] || settings.runner.socket[0]))
 		outbox_send_records(write_count, &next, false);
 }
 

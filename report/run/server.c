@@ -1,12 +1,15 @@
 #include "report/run/server.h"
 
+#include "report/base/fields.h"
 #include "report/base/memory.h"
 #include "report/base/message.h"
+#include "report/base/user.h"
 #include "report/log/reader.h"
 
 #include <errno.h>
 #include <fcntl.h>
 #include <poll.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/mman.h>
@@ -23,23 +26,30 @@ enum {
 	ACCEPTS_AT_ONCE = 16,
 	CHUNK_SIZE = 64 << 10,
 	GRACE_MS = 250,
+	ANSWER_MS = 2000,
 	NAME_DIGITS = 16,
+	NOBODY = 65534,
 };
 
 struct client {
 	struct server *server;
 	int fd;
-	pid_t pid;
+	struct ucred peer;
+	gid_t *groups;
+	size_t group_count;
 	char token[RUNNER_TOKEN_SIZE];
 	size_t token_size; /* once it is whole, it is also right */
+	bool was_answered; /* its challenge, which comes before the token */
 	int64_t heard_ms;
 	enum verdict verdict;
+	char *answer; /* text to follow the verdict */
+	size_t answer_size;
 	struct log_reader reader;
 	char name[40];
 };
 
 struct server {
-	int listener, status_fd;
+	int listener, status_fd, wake_fd;
 	struct runner_status *status;
 	char token[RUNNER_TOKEN_SIZE + 1]; /* clients can write to the copy in `status` */
 	char *address;
@@ -47,6 +57,7 @@ struct server {
 	void *context;
 	struct client *clients[CLIENTS_MOST];
 	size_t client_count;
+	struct client *speaker; /* whose record is being handled */
 };
 
 static int64_t now_ms(void)
@@ -88,6 +99,7 @@ static bool start_listening(struct server *server)
 	if (!random_digits(strchr(name, '\0'), NAME_DIGITS) ||
 	    readlink("/proc/self", self, sizeof self - 1) < 0)
 		return false;
+	sprintf(strchr(name, '\0'), "-%d", (int)getpid());
 	server->address =
 		formatted("%s:%s:/proc/%s/fd/%d", name, server->token, self, server->status_fd);
 	socklen_t size = (socklen_t)(offsetof(struct sockaddr_un, sun_path) + 1 + strlen(name));
@@ -100,7 +112,7 @@ static bool start_listening(struct server *server)
 struct server *server_open(server_handler *handle, void *context)
 {
 	struct server *server = allocate(sizeof *server);
-	server->listener = server->status_fd = -1;
+	server->listener = server->status_fd = server->wake_fd = -1;
 	server->handle = handle;
 	server->context = context;
 	if (random_digits(server->token, RUNNER_TOKEN_SIZE) && make_status(server) &&
@@ -117,6 +129,8 @@ static void drop_client(struct server *server, size_t index)
 	server->clients[index] = server->clients[--server->client_count];
 	close(client->fd);
 	log_reader_free(&client->reader);
+	free(client->groups);
+	free(client->answer);
 	free(client);
 }
 
@@ -147,9 +161,54 @@ const struct runner_status *server_status(const struct server *server)
 static void take_record(json_t *record, void *context)
 {
 	struct client *client = context;
-	if (client->server->handle(record, client->pid, client->server->context) &&
+	client->server->speaker = client;
+	/* The files that a record names are read with its sender's rights, whatever it claims. */
+	if (field_is(record, "type", "notice") || field_is(record, "type", "repeats"))
+		json_object_del(record, "user");
+	else
+		record_set_user(record, client->peer.uid, client->peer.gid, client->groups,
+				client->group_count);
+	if (client->server->handle(record, client->peer.pid, client->server->context) &&
 	    json_object_get(record, "kind"))
 		client->verdict = VERDICT_SUPPRESSED;
+}
+
+void server_answer(struct server *server, const char *text, size_t size)
+{
+	struct client *client = server->speaker;
+	client->answer = reallocate(client->answer, client->answer_size + size + 1);
+	memcpy(client->answer + client->answer_size, text, size);
+	client->answer_size += size;
+}
+
+void server_wake_for(struct server *server, int fd)
+{
+	server->wake_fd = fd;
+}
+
+static void send_answer(const struct client *client)
+{
+	send(client->fd, &(char){(char)client->verdict}, 1, MSG_NOSIGNAL);
+	struct pollfd writable = {client->fd, POLLOUT, 0};
+	for (size_t done = 0; done < client->answer_size && poll(&writable, 1, ANSWER_MS) > 0;) {
+		ssize_t sent = send(client->fd, client->answer + done, client->answer_size - done,
+				    MSG_NOSIGNAL);
+		if (sent < 0 && errno != EAGAIN)
+			return;
+		done += sent > 0 ? (size_t)sent : 0;
+	}
+}
+
+/* Shows a client that knows the token's first half that this is its server. */
+static bool meet_challenge(struct client *client)
+{
+	const char *token = client->server->token;
+	if (client->was_answered || client->token[0] != CHALLENGE_MARK ||
+	    memcmp(client->token + TOKEN_HALF, token, TOKEN_HALF) != 0)
+		return false;
+	client->was_answered = true;
+	client->token_size = 0;
+	return send(client->fd, token + TOKEN_HALF, TOKEN_HALF, MSG_NOSIGNAL) == TOKEN_HALF;
 }
 
 static bool is_trusted(const struct client *client)
@@ -166,7 +225,7 @@ static bool take_bytes(struct client *client, const char *bytes, size_t size)
 	client->token_size += part;
 	if (is_trusted(client) &&
 	    memcmp(client->token, client->server->token, RUNNER_TOKEN_SIZE) != 0)
-		return false;
+		return part == size && meet_challenge(client);
 	return log_reader_feed(&client->reader, bytes + part, size - part);
 }
 
@@ -184,7 +243,7 @@ static enum hearing hear(struct client *client)
 		return take_bytes(client, chunk, (size_t)got) ? HEARD_SOME : HEARD_ALL;
 	/* With no verdict, the library reports the batch by itself. */
 	if (is_trusted(client) && log_reader_finish(&client->reader))
-		send(client->fd, &(char){(char)client->verdict}, 1, MSG_NOSIGNAL);
+		send_answer(client);
 	return HEARD_ALL;
 }
 
@@ -197,14 +256,19 @@ static void dismiss(struct server *server, size_t index)
 	drop_client(server, index);
 }
 
+static bool is_stranger(const struct client *client)
+{
+	return !is_trusted(client) && !client->was_answered;
+}
+
 /* Strangers go first, and of equals the one that has been silent longest. */
 static size_t least_deserving(const struct server *server)
 {
 	size_t worst = 0;
 	for (size_t i = 1; i < server->client_count; i++) {
 		const struct client *one = server->clients[i], *other = server->clients[worst];
-		if (is_trusted(one) != is_trusted(other) ? !is_trusted(one)
-							 : one->heard_ms < other->heard_ms)
+		if (is_stranger(one) != is_stranger(other) ? is_stranger(one)
+							   : one->heard_ms < other->heard_ms)
 			worst = i;
 	}
 	return worst;
@@ -220,6 +284,15 @@ static size_t client_limit(void)
 						      : files.rlim_cur / 2 + 1;
 }
 
+static void learn_groups(struct client *client)
+{
+	socklen_t size = 0;
+	getsockopt(client->fd, SOL_SOCKET, SO_PEERGROUPS, NULL, &size);
+	client->groups = allocate(size + 1);
+	if (getsockopt(client->fd, SOL_SOCKET, SO_PEERGROUPS, client->groups, &size) == 0)
+		client->group_count = size / sizeof *client->groups;
+}
+
 static bool accept_client(struct server *server)
 {
 	int fd = accept4(server->listener, NULL, NULL, SOCK_CLOEXEC | SOCK_NONBLOCK);
@@ -230,15 +303,16 @@ static bool accept_client(struct server *server)
 	if (fd < 0)
 		return false;
 
-	struct ucred peer = {0};
+	struct ucred peer = {0, NOBODY, NOBODY};
 	getsockopt(fd, SOL_SOCKET, SO_PEERCRED, &peer, &(socklen_t){sizeof peer});
 	struct client *client = server->clients[server->client_count++] = allocate(sizeof *client);
 	*client = (struct client){
 		.server = server,
 		.fd = fd,
-		.pid = peer.pid,
+		.peer = peer,
 		.heard_ms = now_ms(),
 		.reader = {.name = client->name, .handle = take_record, .context = client}};
+	learn_groups(client);
 	snprintf(client->name, sizeof client->name, "the message from pid %d", (int)peer.pid);
 	return true;
 }
@@ -246,12 +320,13 @@ static bool accept_client(struct server *server)
 static void serve_once(struct server *server, int listener, const struct timespec *limit,
 		       const sigset_t *mask)
 {
-	struct pollfd waits[CLIENTS_MOST + 1];
+	struct pollfd waits[CLIENTS_MOST + 2];
 	size_t count = server->client_count;
 	for (size_t i = 0; i <= count; i++)
 		waits[i] =
 			(struct pollfd){i < count ? server->clients[i]->fd : listener, POLLIN, 0};
-	if (ppoll(waits, count + 1, limit, mask) <= 0)
+	waits[count + 1] = (struct pollfd){server->wake_fd, POLLIN, 0};
+	if (ppoll(waits, count + 2, limit, mask) <= 0)
 		return;
 	/* Backwards, since dropping a client moves the last one into its place. */
 	for (size_t i = count; i-- > 0;)

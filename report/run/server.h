@@ -1,4 +1,5 @@
-/* The runner's side of common/protocol.h. No client can make it wait. */
+/* The server's side of the socket protocol in common/protocol.h, for the runner and for a helper
+ * that has stayed. No client can make it wait, except briefly for the text of server_answer. */
 #pragma once
 
 #include "common/protocol.h"
@@ -19,6 +20,11 @@ void server_close(struct server *server);
 /* The value for RUNNER_VARIABLE. */
 const char *server_address(const struct server *server);
 const struct runner_status *server_status(const struct server *server);
+
+/* For a handler: adds text to what the sender gets after its verdict. */
+void server_answer(struct server *server, const char *text, size_t size);
+/* Makes waits end as soon as `fd` is readable, too. */
+void server_wake_for(struct server *server, int fd);
 
 /* Waits, with the signal mask `mask`, until there is something to do or a signal, and does it. */
 void server_serve(struct server *server, const sigset_t *mask);
