@@ -2,6 +2,7 @@
 
 #include "preload/base/settings.h"
 #include "preload/stack/module.h"
+#include "preload/stack/sample.h"
 
 #include <string.h>
 
@@ -44,9 +45,39 @@ static void write_place(struct buffer *out, const struct module *module, uintptr
 	}
 }
 
+static void write_values_of_kind(struct buffer *out, const struct stack_sample *sample,
+				 uint32_t frame, bool words)
+{
+	const char *opening = words ? ",\"stack\":{" : ",\"registers\":{", *before = opening;
+	for (uint32_t i = 0; i < sample->value_count; i++) {
+		struct sample_value value = sample->values[i];
+		if (value.frame != frame || (value.kind == SAMPLE_WORD) != words)
+			continue;
+		if (words)
+			buffer_print(out, "%s\"0x%lx\"", before,
+				     sample_word_address(sample, value));
+		else
+			buffer_print(out, "%s\"%d\"", before, (int)value.place);
+		buffer_print(out, ":\"0x%lx\"", sample_value_of(sample, value));
+		before = ",";
+	}
+	if (before != opening)
+		buffer_print(out, "}");
+}
+
+static void write_values(struct buffer *out, const struct stack_sample *sample, uint32_t frame)
+{
+	buffer_print(out, ",\"values\":{\"lock\":\"0x%lx\",\"sp\":\"0x%lx\",\"cfa\":\"0x%lx\"",
+		     sample->lock, sample_frame_sp(sample, frame), sample_frame_cfa(sample, frame));
+	write_values_of_kind(out, sample, frame, false);
+	write_values_of_kind(out, sample, frame, true);
+	buffer_print(out, "}");
+}
+
 void record_frames(struct buffer *out, const char *field, stack_id id)
 {
 	const struct stack *stack = stack_get(id);
+	const struct stack_sample *sample = stack_sample(id);
 	buffer_print(out, ",\"%s\":[", field);
 	for (uint32_t i = 0; i < stack->depth; i++) {
 		frame_word frame = stack->frames[i];
@@ -55,6 +86,8 @@ void record_frames(struct buffer *out, const char *field, stack_id id)
 			buffer_print(out, ",");
 			write_place(out, module_get(frame_module(frame)), frame_pc(frame));
 		}
+		if (sample && i < sample->frame_count)
+			write_values(out, sample, i);
 		buffer_print(out, "%s}", frame & FRAME_EXACT ? ",\"exact\":true" : "");
 	}
 	buffer_print(out, "]");
