@@ -30,10 +30,10 @@ ParameterizedTestParameters(under_run, finding_reaches_the_runner)
 
 ParameterizedTest(struct listed_scenario *listed, under_run, finding_reaches_the_runner)
 {
-	const char *log = scratch_path("log.jsonl");
+	const char *command = LOCKLOOP_COMMAND, *log = scratch_path("log.jsonl");
 	struct outcome outcome = process_run((struct launch){
-		.argv = WORDS(LOCKLOOP_COMMAND, "run", "--exitcode=0", text_of("--log=%s", log),
-			      "--", text_of(BUILD_DIR "/%s", listed->program), listed->name),
+		.argv = WORDS(command, "run", "--exitcode=0", text_of("--log=%s", log), "--",
+			      text_of(BUILD_DIR "/%s", listed->program), listed->name),
 		.env = WORDS("DEBUGINFOD_URLS=", text_of("SCENARIO_LOG=%s", log))});
 	if (outcome.status == SKIPPED)
 		cr_skip_test("%s: %s", listed->name, outcome.err);
