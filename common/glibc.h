@@ -1,4 +1,6 @@
-/* What the checker knows of the inside of glibc's locks. preload/check/layout.c tests it. */
+/* The private fields of glibc's mutexes, rwlocks, spin locks and onces, which tell who holds one
+ * and have room for our mark. The library tests them at start-up, and checks nothing if they
+ * differ. */
 #pragma once
 
 #include "common/compiler.h"

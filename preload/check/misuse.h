@@ -1,6 +1,6 @@
-/* bad-unlock, bad-destroy, use-after-destroy and cond-misuse. Each verdict rests on the lock's own
- * bytes, so a lock that the checker missed being taken is never a finding. Called inside the
- * checker, without the state lock unless noted. */
+/* bad-unlock, bad-destroy and use-after-destroy: calls that break a lock's contract. Each verdict
+ * rests on the lock's own bytes, so a lock that was taken out of sight is never a finding. Called
+ * inside the checker, without the state lock unless noted. */
 #pragma once
 
 #include "preload/record/finding.h"
@@ -27,5 +27,6 @@ struct misuse {
 void misuse_report(struct thread *self, const struct claim *call, struct misuse misuse);
 void misuse_after_destroy(struct thread *self, const struct claim *call, bool is_unlock);
 void misuse_failed_assertion(struct thread *self, const struct claim *call, bool expected_free);
-/* With the state lock. */
+/* With the state lock: the next bad unlock of this lock follows from a mistake that has been
+ * reported, and is to be passed over. */
 void misuse_forgive(const volatile void *address);

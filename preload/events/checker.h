@@ -1,6 +1,6 @@
-/* The way into and out of the checker, which every wrapper takes: see base/inside.h. The first
- * entry starts the library. Reports are made inside but sent on leaving, when the state lock is
- * free. */
+/* The way into and out of the checker, which is this library's own code. Every wrapper enters it to
+ * look at a call, and leaves it before the program may block. The first entry starts the library.
+ * Reports are made inside but sent on leaving, when the state lock is free again. */
 #pragma once
 
 #include "preload/base/inside.h"

@@ -1,4 +1,13 @@
-/* The events that every wrapper turns its calls into: will acquire, blocks, acquired, released. */
+/* The events into which every wrapper turns its calls, whatever the type of lock. Each runs the
+ * checks that apply to it. An acquisition is an "attempt":
+ *
+ *	if (!attempt_begin(&attempt, lock, mode, CALLER))
+ *		return the real call;
+ *	if (the real try fails) {
+ *		attempt_block_in_call(&attempt);
+ *		the real call;
+ *	}
+ *	attempt_end(&attempt, acquired); */
 #pragma once
 
 #include "core/watch.h"

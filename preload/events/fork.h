@@ -1,4 +1,5 @@
-/* Carries the checker across a fork. */
+/* Carries the checker across a fork. The state lock is held while the process forks, so that the
+ * child finds the tables whole; the child then forgets the threads that did not survive. */
 #pragma once
 
 #include "preload/stack/unwind.h"

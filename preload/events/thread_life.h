@@ -1,5 +1,5 @@
-/* A thread's first call into the checker, and its end, which a thread-specific key's destructor
- * tells of. */
+/* Makes a thread's record at its first lock call, and checks what it still holds when it ends. The
+ * end is seen through the destructor of a thread-specific key. */
 #pragma once
 
 #include "preload/state/thread.h"

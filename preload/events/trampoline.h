@@ -1,4 +1,5 @@
-/* What the kernel calls in place of the program's signal handlers. For handlers.c alone. */
+/* The function that the kernel calls in place of each signal handler of the program's. It calls
+ * that handler at once, or later if the thread is in the middle of this library's own code. */
 #pragma once
 
 #include "preload/state/signals.h"

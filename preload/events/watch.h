@@ -32,7 +32,7 @@ static inline int64_t wait_tick(void)
 /* One futex wait, cut into slices. False if the wait's deadline came first. */
 bool watch_futex(struct futex_wait futex, bool shared);
 
-/* For alarm.c: a tick in the alarm's handler, where signals are blocked. `in_vain` says that the
+/* A tick in the alarm's handler, where signals are blocked. `in_vain` says that the
  * thread was asleep. `mask` is the signal mask under which it may have to stay. */
 int64_t watch_tick_in_handler(struct futex_wait futex, bool in_vain, signal_bits mask);
 /* The slice of a wait that has nothing urgent to find. */

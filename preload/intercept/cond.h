@@ -1,4 +1,5 @@
-/* The condition variable calls, for the wrappers that are built on them. */
+/* The watched forms of the pthread condition variable calls. The C11 wrappers use them too, since
+ * glibc's cnd_t is a pthread_cond_t. */
 #pragma once
 
 #include "preload/base/deadline.h"

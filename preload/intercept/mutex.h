@@ -1,4 +1,5 @@
-/* The mutex calls, for the wrappers that are built on them. `type` is a type's id. */
+/* The watched forms of the pthread mutex calls. The C11 and cond wrappers use them too, since
+ * glibc's mtx_t is a pthread_mutex_t. `type` is the id of the lock type to report it as. */
 #pragma once
 
 #include "common/glibc.h"

@@ -5,6 +5,7 @@
 
 #include <pthread.h>
 
+/* pthread_once, watched. */
 int once_run(pthread_once_t *once, void (*routine)(void), struct caller caller);
 
 /* The thread begins to wait for another's initializer. False if the call is not watched. */

@@ -1,4 +1,5 @@
-/* The thread calls, for the wrappers that are built on them. */
+/* The watched forms of creating and joining a thread, for the pthread and C11 wrappers. A new
+ * thread starts in a function of ours, which notes who made it and where. */
 #pragma once
 
 #include "preload/stack/unwind.h"

@@ -1,4 +1,7 @@
-/* The threads of the process, and what the checker keeps for each. */
+/* The threads of the process, and the record that is kept for each: the locks that it holds, its
+ * wait, and the stacks and orders that it has seen. Only a thread itself changes its record, unless
+ * a field says otherwise. A record is freed under the state lock, some time after its thread has
+ * gone. */
 #pragma once
 
 #include "preload/base/arena.h"
@@ -25,13 +28,14 @@ struct thread {
 	struct held_list held;
 	struct stack_cache stacks;
 	signal_bits unblocked; /* every bit, SIGKILL's too, while the mask is not known */
-	uint64_t random;
+	uint64_t random;       /* makes the marks that it gives to locks */
 	/* The last lock that another was taken under alone, and how a mark names its node. */
 	uint64_t parent_key, parent_tag;
 	struct known_orders known_orders;
 	struct thread_info info;
-	bool made_edge;
-	bool foreign; /* a copy of a thread of another process: see foreign.h */
+	bool made_edge; /* a table names it, so a report may need its description after it has ended
+			 */
+	bool foreign;   /* a copy of a thread of another process: see foreign.h */
 	uint8_t destructor_rounds;
 	int handled_signal; /* the one whose handler is running */
 
