@@ -6,6 +6,7 @@
 #include "report/process/code.h"
 #include "report/process/forked.h"
 #include "report/process/glibc.h"
+#include "report/process/go.h"
 #include "report/process/guards.h"
 #include "report/process/libc_locks.h"
 #include "report/process/library_waits.h"
@@ -59,7 +60,8 @@ static void find_wait(const struct snapshot *snapshot, struct thread *thread)
 	struct wait *wait = &thread->wait;
 	bool in_futex = machine_futex_call(snapshot, &thread->call, thread->registers.pc, &call) &&
 			describe_futex(snapshot, thread, &call, wait);
-	if (own_locks_identify(snapshot, thread, in_futex ? &call : NULL))
+	if (go_identify(snapshot, thread) ||
+	    own_locks_identify(snapshot, thread, in_futex ? &call : NULL))
 		return;
 	if (in_futex)
 		glibc_identify(snapshot, thread, &call, wait);
@@ -181,6 +183,7 @@ static void find_stacks(struct snapshot *snapshot)
 		unwind_thread(unwinder, thread);
 		calls_mark_frames(snapshot, thread);
 	}
+	go_find_stacks(snapshot, unwinder);
 	unwinder_end(unwinder);
 }
 

@@ -1,6 +1,7 @@
 #include "report/process/forked.h"
 
 #include "report/process/glibc.h"
+#include "report/process/proc.h"
 
 #include <string.h>
 
@@ -12,17 +13,23 @@ static const struct thread *main_thread(const struct snapshot *snapshot)
 	return NULL;
 }
 
+/* Ids wrap around, so a thread of the parent's can seem younger than the child. */
+static bool is_from_before_fork(const struct snapshot *snapshot, const struct thread *main,
+				pid_t tid)
+{
+	struct proc_status status;
+	return tid < main->inner_tid ||
+	       (snapshot->live && main->tid == main->inner_tid && proc_read_status(tid, &status));
+}
+
 /* A lock that was held at a fork names a thread of the parent. If that was the thread that forked,
- * it lives on here as the main thread, and may yet unlock. Thread ids wrap around, so a holder that
- * seems a little younger than the process has ended in it, and any other is from before. */
+ * it lives on here as the main thread, and may yet unlock. */
 static void allow_for_fork(const struct snapshot *snapshot, const struct thread *main,
 			   struct wait *wait)
 {
-	enum { FEWEST_IDS = 32768 };
 	if (!wait->holder || wait->shared || !wait_traits(wait->type)->is_lock ||
-	    snapshot_thread(snapshot, wait->holder))
-		return;
-	if (wait->holder > main->inner_tid && wait->holder - main->inner_tid < FEWEST_IDS / 2)
+	    snapshot_thread(snapshot, wait->holder) ||
+	    !is_from_before_fork(snapshot, main, wait->holder))
 		return;
 	wait->lost_in_fork = true;
 	/* The library knows which holds came through the fork. */

@@ -75,7 +75,8 @@ static json_t *python_frame(const struct script_frame *frame, uint64_t pc)
 /* A created thread's last two frames are glibc's: the clone call and its start routine. */
 static size_t frames_worth_showing(const struct snapshot *snapshot, const struct thread *thread)
 {
-	bool created = thread->tid != snapshot->pid && !thread->truncated;
+	bool created =
+		thread->tid != snapshot->pid && !thread->truncated && !thread->has_no_start_frames;
 	return thread->frame_count - (created && thread->frame_count > thread->caller + 2 ? 2 : 0);
 }
 

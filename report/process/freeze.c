@@ -28,6 +28,7 @@ struct tracee {
 	enum progress progress;
 	int signal; /* that it was about to take */
 	struct proc_status status;
+	char name[16];
 	struct proc_call call; /* as it was before the stop */
 };
 
@@ -87,7 +88,8 @@ static bool is_best_left_asleep(struct tracee *tracee)
 
 static int take_hold(struct tracee *tracee)
 {
-	if (!proc_read_status(tracee->tid, &tracee->status) || task_has_ended(&tracee->status))
+	if (!proc_read_named_status(tracee->tid, &tracee->status, tracee->name) ||
+	    task_has_ended(&tracee->status))
 		return 0;
 	if (is_best_left_asleep(tracee)) {
 		tracee->progress = LEFT_ASLEEP;
@@ -220,7 +222,7 @@ static void add_thread(struct snapshot *snapshot, const struct tracee *tracee)
 	thread->switches = tracee->status.switches;
 	thread->blocked_signals = tracee->status.blocked_signals;
 	thread->running = tracee->call.running;
-	proc_read_name(tracee->tid, thread->name);
+	memcpy(thread->name, tracee->name, sizeof thread->name);
 	if (tracee->progress == STOPPED) {
 		read_registers(tracee->tid, &thread->registers);
 		return;
@@ -233,21 +235,48 @@ static void add_thread(struct snapshot *snapshot, const struct tracee *tracee)
 	memcpy(thread->call.arguments, tracee->call.arguments, sizeof thread->call.arguments);
 }
 
+/* The count of switches is read last, so that a wake-up in between shows in it. */
+static int read_without_stop(struct tracee *tracee)
+{
+	int error = proc_read_call(tracee->tid, &tracee->call) ? 0 : errno;
+	bool exists = proc_read_named_status(tracee->tid, &tracee->status, tracee->name) &&
+		      !task_has_ended(&tracee->status);
+	tracee->progress = exists ? LEFT_ASLEEP : GONE;
+	return exists ? error : 0;
+}
+
+/* A thread that wakes often only to look again, as for the GIL, is soon asleep once more. */
+static void read_running_threads_again(struct tracee *tracees, size_t count)
+{
+	enum { TRIES = 3, PAUSE_US = 700, RUNNING_MOST = 32 };
+	size_t running = 0;
+	for (size_t i = 0; i < count; i++)
+		running += tracees[i].call.running;
+	for (int tries = 0; tries < TRIES && running && running <= RUNNING_MOST; tries++) {
+		usleep(PAUSE_US);
+		for (size_t i = 0; i < count; i++)
+			if (tracees[i].call.running && read_without_stop(&tracees[i]) == 0)
+				running -= !tracees[i].call.running;
+	}
+}
+
 int freeze_list_threads(struct snapshot *snapshot)
 {
 	size_t count, count_after;
 	pid_t *tids = proc_threads(snapshot->pid, &count);
+	struct tracee *tracees = allocate((count + 1) * sizeof *tracees);
 	int error = 0;
 	for (size_t i = 0; i < count && !error; i++) {
-		/* The count of switches is read last, so that a wake-up in between shows in it. */
-		struct tracee tracee = {.tid = tids[i], .progress = LEFT_ASLEEP};
-		int refusal = proc_read_call(tracee.tid, &tracee.call) ? 0 : errno;
-		if (!proc_read_status(tracee.tid, &tracee.status) || task_has_ended(&tracee.status))
-			continue;
-		error = refusal;
-		snapshot->stopped |= tracee.status.state == 'T';
-		add_thread(snapshot, &tracee);
+		tracees[i].tid = tids[i];
+		error = read_without_stop(&tracees[i]);
 	}
+	read_running_threads_again(tracees, count);
+	for (size_t i = 0; i < count; i++) {
+		snapshot->stopped |= tracees[i].status.state == 'T';
+		if (tracees[i].progress != GONE)
+			add_thread(snapshot, &tracees[i]);
+	}
+	free(tracees);
 	pid_t *after = proc_threads(snapshot->pid, &count_after);
 	snapshot->partial =
 		count != count_after || (count && memcmp(tids, after, count * sizeof *tids) != 0);

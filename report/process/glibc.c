@@ -450,8 +450,14 @@ static bool as_stream(const struct question *question, struct wait *wait)
 	return wait->holder != 0;
 }
 
+/* A mutex of the program's makes the same call, and comes here if its memory makes no sense. */
 static bool as_internal_lock(const struct question *question, struct wait *wait)
 {
+	const struct thread *thread = question->thread;
+	for (size_t depth = 0; depth < 2 && depth < thread->frame_count; depth++)
+		if (name_matches("*pthread_mutex_* *pthread_cond_*",
+				 frame_function(question->snapshot, &thread->frames[depth])))
+			return false;
 	if (question->call->value != CONTENDED ||
 	    (!glibc_module(question->snapshot) && !is_in_private_wait(question)))
 		return false;
@@ -466,41 +472,53 @@ static bool sleeps_on_cond_of(const struct thread *thread, uint64_t count)
 	       (offset == COND_WORDS_OLD || offset == COND_WORDS_NEW);
 }
 
-/* With no waiter to ask: only the old layout counts the sleepers a second time, in two groups. */
+/* With no waiter to ask, the memory must tell the layout. A cond begins with twice the number of
+ * waits so far, then twice the number of those that are long over. The old layout goes on to count
+ * the sleepers in two groups. */
 static uint64_t cond_of_count(const struct snapshot *snapshot, const struct futex_call *call)
 {
-	enum { OLD_GROUP_COUNTS = 16 };
-	uint64_t old = call->address + 4 - COND_WORDS_OLD;
-	uint64_t counts = snapshot_word(snapshot, old + OLD_GROUP_COUNTS);
-	uint64_t waiters = call->value >> COND_WAITERS_SHIFT;
-	bool is_old = (uint32_t)counts / 2 + (counts >> 32) / 2 == waiters &&
-		      snapshot_word(snapshot, old) / 2 >= waiters;
-	return is_old ? old : call->address + 4 - COND_WORDS_NEW;
+	uint64_t cond = call->address + 4 - COND_WORDS_OLD,
+		 waiters = call->value >> COND_WAITERS_SHIFT;
+	uint64_t recent = snapshot_word(snapshot, cond) / 2 - snapshot_word(snapshot, cond + 8) / 2;
+	uint64_t sleepers = snapshot_word(snapshot, cond + 16);
+	bool is_old = recent >= waiters && is_tid((int64_t)recent) &&
+		      (uint32_t)sleepers / 2 + (sleepers >> 32) / 2 <= waiters;
+	return is_old ? cond : call->address + 4 - COND_WORDS_NEW;
+}
+
+/* The cond whose count of waiters the thread sleeps on, or 0. */
+static uint64_t destroyed_cond(const struct snapshot *snapshot, const struct thread *thread)
+{
+	struct futex_call call;
+	if (!machine_futex_call(snapshot, &thread->call, thread->registers.pc, &call) ||
+	    call.command != FUTEX_WAIT || !call.inlined || !(call.value & COND_DESTROYING) ||
+	    !glibc_has_code_at(snapshot, thread->registers.pc))
+		return 0;
+	for (size_t i = 0; i < snapshot->thread_count; i++)
+		if (sleeps_on_cond_of(&snapshot->threads[i], call.address))
+			return snapshot->threads[i].wait.address;
+	const char *name = symbol_name_at(snapshot, thread->registers.pc);
+	return name_matches("*pthread_cond_destroy*", name) ? cond_of_count(snapshot, &call) : 0;
 }
 
 void glibc_identify_destroy(const struct snapshot *snapshot, struct thread *thread)
 {
 	struct wait *wait = &thread->wait;
-	struct futex_call call;
-	if ((wait->type != WAIT_FUTEX && wait->type != WAIT_BARRIER) ||
-	    !machine_futex_call(snapshot, &thread->call, thread->registers.pc, &call) ||
-	    call.command != FUTEX_WAIT || !call.inlined || !(call.value & COND_DESTROYING) ||
-	    !glibc_has_code_at(snapshot, thread->registers.pc))
-		return;
 	uint64_t cond = 0;
+	/* liblockloop tells of this wait as one for the cond, with no mutex. */
+	if (wait->type == WAIT_CONDITION && !wait->retake)
+		cond = wait->address;
+	else if (wait->type == WAIT_FUTEX || wait->type == WAIT_BARRIER)
+		cond = destroyed_cond(snapshot, thread);
+	if (!cond)
+		return;
+	wait->type = WAIT_CONDITION_DESTROY;
+	wait->address = cond;
 	for (size_t i = 0; i < snapshot->thread_count; i++) {
 		const struct thread *other = &snapshot->threads[i];
-		if (sleeps_on_cond_of(other, call.address)) {
-			cond = other->wait.address;
+		if (other->wait.type == WAIT_CONDITION && other->wait.retake &&
+		    other->wait.address == cond)
 			wait_add_holder(wait, other->inner_tid);
-		}
-	}
-	if (!cond &&
-	    name_matches("*pthread_cond_destroy*", symbol_name_at(snapshot, thread->registers.pc)))
-		cond = cond_of_count(snapshot, &call);
-	if (cond) {
-		wait->type = WAIT_CONDITION_DESTROY;
-		wait->address = cond;
 	}
 }
 
@@ -517,6 +535,19 @@ static bool is_in_x86_spin_lock(const struct snapshot *snapshot, uint64_t pc)
 	return false;
 }
 
+/* Anywhere else in the function, the thread may have just got the lock. */
+static bool has_paused_since_last_try(const struct snapshot *snapshot, uint64_t pc)
+{
+	enum { LOOP_MOST = 12 };
+	for (uint64_t at = pc; pc - at < LOOP_MOST; at--) {
+		if (CODE_AT(snapshot, at, "\xf3\x90"))
+			return true;
+		if (at != pc && CODE_AT(snapshot, at, "\xf0"))
+			return false;
+	}
+	return false;
+}
+
 uint64_t glibc_spin_lock(const struct snapshot *snapshot, const struct registers *registers)
 {
 	int32_t word;
@@ -524,12 +555,11 @@ uint64_t glibc_spin_lock(const struct snapshot *snapshot, const struct registers
 		return 0;
 	if (snapshot->machine == MACHINE_AARCH64)
 		return code_arm_spin_lock(snapshot, registers->raw);
-	/* The function calls nothing, and keeps its argument. A waiter has taken the word below 0.
-	 */
+	/* The function calls nothing, and keeps its argument. */
 	uint64_t lock = registers->raw[X86_RDI];
 	bool waits = is_in_x86_spin_lock(snapshot, registers->pc) &&
-		     !CODE_AT(snapshot, registers->pc, "\xc3") && /* ret */
-		     snapshot_read(snapshot, lock, &word, sizeof word) && word < 0;
+		     has_paused_since_last_try(snapshot, registers->pc) &&
+		     snapshot_read(snapshot, lock, &word, sizeof word) && word <= 0;
 	return waits ? lock : 0;
 }
 
@@ -575,9 +605,7 @@ void glibc_identify(const struct snapshot *snapshot, const struct thread *thread
 		{FUTEX_WAIT_BITSET, false, as_refused_mutex},
 	};
 	struct question question = {snapshot, thread, call};
-	const struct module *module = module_at(snapshot, thread->registers.pc);
-	if (!call->inlined || !glibc_has_code_at(snapshot, thread->registers.pc) ||
-	    (module && module->is_go))
+	if (!call->inlined || !glibc_has_code_at(snapshot, thread->registers.pc))
 		return;
 	for (size_t i = 0; i < sizeof kinds / sizeof *kinds; i++)
 		if (kinds[i].command == call->command && (call->timed || !kinds[i].only_timed) &&

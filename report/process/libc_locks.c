@@ -189,6 +189,16 @@ static bool is_harmless(const struct search *search, const struct thread *thread
 		frame_is_one_of(search->snapshot, thread, thread->caller - 1, harmless_calls));
 }
 
+/* After a jump into glibc and another within it, nothing tells which function was called. */
+static bool is_nameless_entry(const struct snapshot *snapshot, const struct thread *thread,
+			      size_t depth)
+{
+	const struct stack_frame *frame = &thread->frames[depth];
+	return depth + 1 < thread->frame_count && !glibc_has_code_at(snapshot, frame[1].pc) &&
+	       !*frame_function(snapshot, frame) &&
+	       !glibc_has_code_at(snapshot, code_call_target(snapshot, frame[1].pc));
+}
+
 static enum suspicion suspect_frame(const struct search *search, const struct thread *thread,
 				    size_t depth)
 {
@@ -200,9 +210,10 @@ static enum suspicion suspect_frame(const struct search *search, const struct th
 	    (search->family && frame_is_one_of(snapshot, thread, depth, search->family->functions)))
 		return LIKELY;
 	/* fork takes many of the locks. */
-	if (search->family)
-		return frame_is_one_of(snapshot, thread, depth, "fork libc_fork") ? POSSIBLE
-										  : CLEARED;
+	if (search->family && frame_is_one_of(snapshot, thread, depth, "fork libc_fork"))
+		return POSSIBLE;
+	if (search->family && !is_nameless_entry(snapshot, thread, depth))
+		return CLEARED;
 	return is_harmless(search, thread, depth) ? CLEARED : POSSIBLE;
 }
 

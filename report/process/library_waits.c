@@ -217,26 +217,13 @@ static void apply(const struct library_wait *row, struct wait *wait)
 		wait->address = 0;
 }
 
-/* Go's scheduler parks its threads, not the goroutines, and wakes them for timers and the network.
- */
-static bool identify_go(const struct snapshot *snapshot, struct thread *thread)
-{
-	const struct module *module = module_at(snapshot, thread->registers.pc);
-	if (!module || !module->is_go || thread->wait.type != WAIT_FUTEX)
-		return false;
-	apply(&(struct library_wait){"Go scheduler", ELSEWHERE, ""}, &thread->wait);
-	thread->wait.idle = thread->wait.doubtful = true;
-	return true;
-}
-
 void library_waits_identify(const struct snapshot *snapshot, struct thread *thread)
 {
 	struct wait *wait = &thread->wait;
 	bool on_glibc = wait->type == WAIT_CONDITION || wait->type == WAIT_SEMAPHORE;
 	bool awake = wait->type == WAIT_NONE &&
 		     (!thread->call.active || machine_is_napping(snapshot, thread));
-	if ((!on_glibc && !awake && wait->type != WAIT_FUTEX) || *wait->kind ||
-	    identify_go(snapshot, thread))
+	if ((!on_glibc && !awake && wait->type != WAIT_FUTEX) || *wait->kind)
 		return;
 	struct match match = find_match(snapshot, thread, on_glibc ? ON_GLIBC : awake ? SPINS : 0);
 	const char *pool = awake ? NULL : pool_of(snapshot, thread);

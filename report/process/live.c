@@ -17,7 +17,7 @@
 #include <string.h>
 #include <unistd.h>
 
-enum { BLOCK_SIZE = 4096, BLOCKS_KEPT = 64 };
+enum { BLOCK_SIZE = 4096, BLOCKS_KEPT = 251 };
 
 struct block {
 	uint64_t address;

@@ -7,6 +7,7 @@ PROCESS_FILES = \
 	report/process/frames.c report/process/frames.h \
 	report/process/freeze.c report/process/freeze.h \
 	report/process/glibc.c report/process/glibc.h \
+	report/process/go.c report/process/go.h \
 	report/process/guards.c report/process/guards.h \
 	report/process/kept_pointer.c report/process/kept_pointer.h \
 	report/process/libc_locks.c report/process/libc_locks.h \

@@ -34,35 +34,41 @@ static bool read_entry(pid_t tid, const char *entry, char *text, size_t size)
 	return length > 0;
 }
 
-static bool read_lines(pid_t tid, const char *entry, void (*visit)(char *line, void *context),
-		       void *context)
+/* The kernel escapes a few bytes of the name in "status"; "comm" has it as it is. */
+static void take_name(pid_t tid, const char *text, char name[16])
 {
-	int fd = open_entry(tid, entry);
-	if (fd < 0)
-		return false;
-	FILE *file = fdopen(fd, "r");
-	if (!file) {
-		close(fd);
-		return false;
-	}
-	char *line = NULL;
-	for (size_t room = 0; getline(&line, &room, file) > 0;)
-		visit(line, context);
-	free(line);
-	fclose(file);
-	errno = ESRCH;
-	return true;
+	static const char label[] = "Name:\t";
+	size_t length = strcspn(text, "\n\\"), skip = sizeof label - 1;
+	if (strncmp(text, label, skip) == 0 && text[length] == '\n')
+		snprintf(name, 16, "%.*s", (int)(length - skip), text + skip);
+	else
+		proc_read_name(tid, name);
 }
 
-static void add_status_line(char *line, void *status)
+/* The entry grows with the number of groups and processors. */
+bool proc_read_named_status(pid_t tid, struct proc_status *status, char name[16])
 {
-	proc_parse_status_line(line, status);
+	enum { USUAL_SIZE = 4096, LARGEST_SIZE = 1 << 20 };
+	char usual[USUAL_SIZE], *text = usual;
+	*status = (struct proc_status){0};
+	bool found = read_entry(tid, "status", usual, sizeof usual);
+	if (found && strlen(usual) >= sizeof usual - 2)
+		found = read_entry(tid, "status", text = allocate(LARGEST_SIZE), LARGEST_SIZE);
+	for (const char *line = text; found && *line; line += *line == '\n') {
+		proc_parse_status_line(line, status);
+		line += strcspn(line, "\n");
+	}
+	if (found && name)
+		take_name(tid, text, name);
+	if (text != usual)
+		free(text);
+	errno = found ? ESRCH : errno;
+	return status->tgid > 0;
 }
 
 bool proc_read_status(pid_t tid, struct proc_status *status)
 {
-	*status = (struct proc_status){0};
-	return read_lines(tid, "status", add_status_line, status) && status->tgid > 0;
+	return proc_read_named_status(tid, status, NULL);
 }
 
 bool proc_read_stat(pid_t tid, struct proc_stat *stat)
@@ -82,7 +88,7 @@ void proc_read_name(pid_t tid, char name[16])
 	read_entry(tid, "comm", name, 16);
 }
 
-static void add_mapping(char *line, void *snapshot)
+static void add_mapping(char *line, struct snapshot *snapshot)
 {
 	struct proc_mapping parsed;
 	line[strcspn(line, "\n")] = '\0';
@@ -97,7 +103,17 @@ static void add_mapping(char *line, void *snapshot)
 
 bool proc_read_mappings(pid_t tid, struct snapshot *snapshot)
 {
-	return read_lines(tid, "maps", add_mapping, snapshot) && snapshot->mapping_count > 0;
+	char path[64], *line = NULL;
+	snprintf(path, sizeof path, "/proc/%d/task/%d/maps", tid, tid);
+	FILE *file = fopen(path, "re");
+	if (!file)
+		return false;
+	for (size_t room = 0; getline(&line, &room, file) > 0;)
+		add_mapping(line, snapshot);
+	free(line);
+	fclose(file);
+	errno = ESRCH;
+	return snapshot->mapping_count > 0;
 }
 
 pid_t *proc_threads(pid_t pid, size_t *count)

@@ -6,6 +6,8 @@
 #include "report/process/snapshot.h"
 
 bool proc_read_status(pid_t tid, struct proc_status *status);
+/* The same, and the thread's name. */
+bool proc_read_named_status(pid_t tid, struct proc_status *status, char name[16]);
 bool proc_read_stat(pid_t tid, struct proc_stat *stat);
 /* Needs the right to trace the thread, though it does not disturb it. */
 bool proc_read_call(pid_t tid, struct proc_call *call);

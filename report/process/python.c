@@ -298,7 +298,8 @@ pid_t python_thread_of(const struct python *python, uint64_t state, bool *runs_i
 		if (*runs_it)
 			return thread->inner_tid;
 	}
-	return maker;
+	const struct thread *thread = snapshot_thread(snapshot, maker);
+	return anchor && (!thread || !thread->truncated) ? 0 : maker;
 }
 
 static bool add_frame(const struct python *python, struct thread *thread, uint64_t frame,

@@ -51,7 +51,7 @@ void snapshot_add_notice(struct snapshot *snapshot, const char *topic, char *tex
 	snapshot->notices[snapshot->notice_count++] = (struct snapshot_notice){topic, text};
 }
 
-static void free_thread(struct thread *thread)
+void thread_free(struct thread *thread)
 {
 	for (size_t i = 0; i < thread->script_frame_count; i++) {
 		free(thread->script_frames[i].function);
@@ -72,7 +72,10 @@ void snapshot_free(struct snapshot *snapshot)
 {
 	modules_free(snapshot);
 	for (size_t i = 0; i < snapshot->thread_count; i++)
-		free_thread(&snapshot->threads[i]);
+		thread_free(&snapshot->threads[i]);
+	for (size_t i = 0; i < snapshot->goroutine_count; i++)
+		thread_free(&snapshot->goroutines[i]);
+	free(snapshot->goroutines);
 	for (size_t i = 0; i < snapshot->notice_count; i++)
 		free(snapshot->notices[i].text);
 	free(snapshot->notices);

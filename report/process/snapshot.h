@@ -44,7 +44,8 @@ struct thread {
 	struct stack_word *pointers;
 	size_t pointer_count;
 	bool truncated;
-	bool in_handler; /* it runs a signal handler of the program's */
+	bool has_no_start_frames; /* glibc did not start it */
+	bool in_handler;          /* it runs a signal handler of the program's */
 	struct script_frame *script_frames;
 	size_t script_frame_count;
 
@@ -95,6 +96,10 @@ struct snapshot {
 
 	struct thread *threads;
 	size_t thread_count;
+	/* The parked goroutines of a Go program's own code. Each has only a stack and the kind of
+	 * its wait, and no id. */
+	struct thread *goroutines;
+	size_t goroutine_count;
 	struct mapping *mappings; /* by address */
 	size_t mapping_count;
 	struct module *modules;
@@ -121,6 +126,7 @@ struct mapping *snapshot_add_mapping(struct snapshot *snapshot, uint64_t start, 
 				     uint64_t offset, const char *path);
 /* Takes over `text`. A notice that is there already is dropped. */
 void snapshot_add_notice(struct snapshot *snapshot, const char *topic, char *text);
+void thread_free(struct thread *thread);
 void snapshot_free(struct snapshot *snapshot);
 
 /* Reads memory, or else what the mapped module holds: core files leave code out. */

@@ -80,8 +80,11 @@ char *describe(struct snapshot *snapshot)
 	symbolizer = symbolizer ? symbolizer : symbolizer_new(NULL);
 	struct printer printer = {open_memstream(&text, &size), snapshot, symbolizer};
 	name_waits(snapshot, symbolizer);
-	for (size_t i = 0; i < snapshot->thread_count; i++) {
-		const struct thread *thread = &snapshot->threads[i];
+	for (size_t i = 0; i < snapshot->thread_count + snapshot->goroutine_count; i++) {
+		const struct thread *thread =
+			i < snapshot->thread_count
+				? &snapshot->threads[i]
+				: &snapshot->goroutines[i - snapshot->thread_count];
 		print_wait(&printer, thread, &thread->wait);
 		if (thread->wait.retake) {
 			fprintf(printer.out, "; retakes ");

@@ -100,7 +100,15 @@ Test(libraries, go)
 {
 	const char *program = compiled(
 		"go version", "GOCACHE=${GOCACHE:-$2.cache} go build -o $2 $1", "waits.go");
-	char *text =
-		check_subject(WORDS(program), NULL, WORDS("Go scheduler * ended by outside:*idle"));
-	ASSERT_LACKS(text, "ended by process");
+	struct subject subject = subject_start(WORDS(program));
+	ASSERT_LACKS(look_both_ways(subject, WORDS("Go scheduler * ended by outside:*idle")),
+		     "ended by process");
+	const char *const *goroutines =
+		WORDS("sync.Mutex * main.relock", "channel receive *at: main.receive",
+		      "timer * idle; at: main.main");
+	ASSERT_LACKS(look_until(subject, LIVE_STOP, goroutines), "notice");
+	subject_end(subject);
+	subject = subject_start(WORDS(stripped_copy(program, "bare")));
+	look_until(subject, LIVE_STOP, WORDS("Go scheduler", "notice: no goroutines * stripped"));
+	subject_end(subject);
 }

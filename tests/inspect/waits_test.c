@@ -77,13 +77,23 @@ Test(waits, a_cond_waiter_needs_its_mutex_back)
 
 Test(waits, destroying_a_cond_waits_for_its_waiters)
 {
-	char *text =
-		check_scene("destroy", WORDS("condition variable \"doomed_inbox*\" in "
-					     "pthread_cond_destroy; ended by process: other;"));
-	const char *name = strstr(text, "\"doomed_inbox");
-	cr_assert_eq(occurrences(text, text_of("%.*s", (int)strcspn(name, " "), name)) >= 2, true);
+	const char *const *parts =
+		WORDS("\"doomed_inbox[.\"]* in pthread_cond_destroy; ended by process: other;");
+	check_scene("destroy", parts);
+	check_subject(WORDS(SHARED_SUBJECT, "destroy"), WATCHED, parts);
+	check_scene("destroy_after_fork",
+		    WORDS("\"lost_inbox[.\"]* in pthread_cond_destroy; * lost in fork"));
 	check_subject(WORDS(stripped_copy(STATIC_SUBJECT, "bare"), "destroy"), NULL,
 		      WORDS("condition variable \"\" in ; ended by process: other;"));
+}
+
+Test(waits, an_unknown_layout_gets_a_notice)
+{
+	struct subject subject = subject_start(WORDS(SHARED_SUBJECT, "strange_mutex"));
+	look_until(subject, LIVE_STOP,
+		   WORDS("mutex * in pthread_mutex_lock; ended by process:;",
+			 "notice: *mutex has an unknown layout"));
+	subject_end(subject);
 }
 
 Test(waits, a_fork_is_blamed_only_if_it_lost_threads)
@@ -129,6 +139,20 @@ Test(waits, a_spin_lock_is_seen_with_a_stop)
 	struct subject subject = subject_start(WORDS(SHARED_SUBJECT, "respin"));
 	look_until(subject, LIVE_STOP,
 		   WORDS("spin lock *respin_a* in pthread_spin_lock; ended by process:; spins"));
+	subject_end(subject);
+}
+
+Test(waits, a_thread_that_has_just_got_a_spin_lock_does_not_wait)
+{
+	struct subject subject = subject_start(WORDS(SHARED_SUBJECT, "spin_in_turns"));
+	for (int i = 0; i < 60; i++) {
+		struct snapshot snapshot;
+		cr_assert_eq(live_look(subject.pid, LIVE_STOP, &snapshot, NULL), 0);
+		cr_assert_eq(snapshot.thread_count, 2);
+		cr_assert(!wait_is_firm(&snapshot.threads[0].wait) ||
+			  !wait_is_firm(&snapshot.threads[1].wait));
+		snapshot_free(&snapshot);
+	}
 	subject_end(subject);
 }
 

@@ -174,8 +174,8 @@ SCENE(loader)
 }
 
 struct inbox {
-	pthread_mutex_t mutex;
 	pthread_cond_t filled;
+	pthread_mutex_t mutex;
 	int waiting;
 };
 
@@ -215,6 +215,15 @@ SCENE(destroy)
 	start_reader(&doomed_inbox);
 	pthread_mutex_unlock(&doomed_inbox.mutex);
 	start(destroy_inbox, &doomed_inbox);
+}
+
+SCENE(destroy_after_fork)
+{
+	static struct inbox lost_inbox;
+	start_reader(&lost_inbox);
+	pthread_mutex_unlock(&lost_inbox.mutex);
+	if (fork_for_inspection())
+		destroy_inbox(&lost_inbox);
 }
 
 static FRAME void await_post(void *semaphore)
@@ -299,4 +308,30 @@ static FRAME void keep_busy(void *unused)
 SCENE(printing)
 {
 	start(keep_busy, NULL);
+}
+
+static FRAME void spin_in_turns(void *lock)
+{
+	for (;;)
+		MUST(!pthread_spin_lock(lock) && !pthread_spin_unlock(lock));
+}
+
+SCENE(spin_in_turns)
+{
+	static pthread_spinlock_t lock;
+	pthread_spin_init(&lock, 0);
+	start(spin_in_turns, (void *)&lock);
+	say("ready");
+	spin_in_turns((void *)&lock);
+}
+
+/* A mutex as a later glibc might make it, with a flag that we do not know. */
+SCENE(strange_mutex)
+{
+	static pthread_mutex_t strange;
+	hold(take_mutex, &strange);
+	start(take_mutex, &strange);
+	while (__atomic_load_n(&strange.__data.__lock, __ATOMIC_RELAXED) != 2)
+		usleep(1000);
+	__atomic_store_n(&strange.__data.__kind, 1 << 12, __ATOMIC_RELAXED);
 }
