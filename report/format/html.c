@@ -3,6 +3,7 @@
 
 #include "report/base/notices.h"
 #include "report/format/fields.h"
+#include "report/format/profile.h"
 #include "report/format/summary.h"
 #include "report/format/svg.h"
 #include "report/format/writers.h"
@@ -122,6 +123,7 @@ void html_write(FILE *out, const json_t *results, const struct format_style *sty
 	write_notices(&page, json_object_get(results, "notices"));
 	write_findings(&page, json_object_get(results, "findings"));
 	html_write_profile(&page, json_object_get(results, "profile"));
+	html_write_profile_totals(&page, results);
 	html_write_hierarchy(&page, json_object_get(results, "order"));
 	write_suppressions(&page, json_object_get(results, "suppressions"));
 	fputs("</main>\n", out);

@@ -80,11 +80,8 @@ static void print_profile(FILE *out, const json_t *rows, const char *title,
 
 void text_write_profile(FILE *out, const json_t *results, const struct format_style *style)
 {
-	const json_t *rows = json_object_get(results, "profile");
-	const json_t *classes = json_object_get(results, "profile_classes");
-	print_profile(out, rows, "contention profile", style);
-	if (json_array_size(classes) < json_array_size(rows))
-		print_profile(out, classes, "totals by lock class", style);
+	print_profile(out, json_object_get(results, "profile"), "contention profile", style);
+	print_profile(out, profile_totals(results), "totals by lock class", style);
 }
 
 static const char *summary_color(const json_t *summary)
