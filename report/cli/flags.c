@@ -199,6 +199,9 @@ bool flags_read(struct flags *flags, enum subcommand subcommand, int argc, char 
 		}
 		good &= code != FLAG_BAD && apply(flags, code, value);
 	}
+	/* Only JSON lists every unused rule, and a long list is costly to make. */
+	if (output_format(&flags->output) != format_named("json"))
+		flags->selection.unused_rules_most = UNUSED_RULES_MOST;
 	*status = EXIT_TROUBLE;
 	return good && take_operands(flags, argv);
 }

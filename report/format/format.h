@@ -18,6 +18,9 @@ struct format {
 	void (*write)(FILE *out, const json_t *results, const struct format_style *style);
 };
 
+/* No format but JSON lists more of the rules that matched nothing. */
+enum { UNUSED_RULES_MOST = 100 };
+
 #define FORMAT_NAMES "text|json|sarif|junit|dot|html"
 
 /* NULL if there is no such format. */

@@ -8,8 +8,6 @@
 #include "report/format/svg.h"
 #include "report/format/writers.h"
 
-enum { UNUSED_RULES_MOST = 100 };
-
 static void write_head(struct page *page, const json_t *results)
 {
 	markup(page->out,
@@ -80,8 +78,9 @@ static void write_findings(struct page *page, const json_t *findings)
 	      page->out);
 }
 
-static void write_suppressions(struct page *page, const json_t *rules)
+static void write_suppressions(struct page *page, const json_t *results)
 {
+	const json_t *rules = json_object_get(results, "suppressions");
 	if (json_array_size(rules) == 0)
 		return;
 	fputs("<section id=\"suppressions\"><h2>Suppressions</h2><div class=\"card\"><table><thead>"
@@ -97,6 +96,7 @@ static void write_suppressions(struct page *page, const json_t *rules)
 		       suppression_text(page->pool, rule),
 		       matched ? pool_text(page->pool, "%zu", matched) : "unused");
 	}
+	unused += number_field(json_object_get(results, "summary"), "unlisted_rules");
 	if (unused > UNUSED_RULES_MOST)
 		markup(page->out, "<tr><td>%zu more</td><td class=\"figure\">unused</td></tr>\n",
 		       unused - UNUSED_RULES_MOST);
@@ -125,7 +125,7 @@ void html_write(FILE *out, const json_t *results, const struct format_style *sty
 	html_write_profile(&page, json_object_get(results, "profile"));
 	html_write_profile_totals(&page, results);
 	html_write_hierarchy(&page, json_object_get(results, "order"));
-	write_suppressions(&page, json_object_get(results, "suppressions"));
+	write_suppressions(&page, results);
 	fputs("</main>\n", out);
 	write_footer(&page, results);
 	json_decref(page.excerpts);

@@ -5,7 +5,7 @@
 #include "report/format/summary.h"
 #include "report/format/writers.h"
 
-enum { PROFILE_ROWS_MOST = 20, CELL_WIDTH = 10, UNUSED_RULES_MOST = 10 };
+enum { PROFILE_ROWS_MOST = 20, CELL_WIDTH = 10, UNUSED_LINES_MOST = 10 };
 
 void text_write_escaped(FILE *out, const char *text)
 {
@@ -102,10 +102,11 @@ void text_write_summary(FILE *out, const json_t *results, const struct format_st
 	size_t index, unused = 0;
 	const json_t *rule, *rules = json_object_get(results, "suppressions");
 	json_array_foreach (rules, index, rule)
-		if (number_field(rule, "matched") == 0 && ++unused <= UNUSED_RULES_MOST)
+		if (number_field(rule, "matched") == 0 && ++unused <= UNUSED_LINES_MOST)
 			fprintf(out, "lockloop: unused suppression: %s\n",
 				suppression_text(&pool, rule));
-	if (unused > UNUSED_RULES_MOST)
+	unused += number_field(json_object_get(results, "summary"), "unlisted_rules");
+	if (unused > UNUSED_LINES_MOST)
 		fprintf(out,
 			"lockloop: %zu suppressions are unused in all; --format=json lists them\n",
 			unused);

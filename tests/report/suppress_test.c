@@ -135,6 +135,19 @@ Test(suppress, the_index_finds_the_same_first_rule_as_trying_each)
 	suppressions_free(&set);
 }
 
+Test(suppress, a_hundred_thousand_rules_are_read_and_counted)
+{
+	write_file("log", error_in("f99999", 1));
+	prepare("seq 100000 | sed 's/.*/mutex:^f&$ # with a reason that makes the file a large "
+		"one/' >rules");
+	const char *text = prepare("lockloop report --suppressions=rules log").out;
+	assert_has(text, "1 suppressed by 1 rule");
+	assert_has(text, "99999 suppressions are unused in all");
+	cr_assert_lt(occurrences(text, "\n"), 20);
+	prepare("head -n 500 rules >some");
+	cr_assert_eq(size_at(report_json("--suppressions=some log"), "suppressions"), 500);
+}
+
 Test(suppress, files_add_up_by_flag_and_by_option)
 {
 	write_file("log",
