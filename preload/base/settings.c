@@ -166,7 +166,7 @@ const char *server_address_parse(struct server_address *address, const char *tex
 	return token + RUNNER_TOKEN_SIZE + 1;
 }
 
-static void read_environment(option_complaint *complain)
+static void read_environment(const struct link_map *library, option_complaint *complain)
 {
 	options_parse(&settings.options, variable("LOCKLOOP_OPTIONS"), complain, NULL);
 	const char *status_path = server_address_parse(&settings.runner, variable(RUNNER_VARIABLE));
@@ -175,8 +175,7 @@ static void read_environment(option_complaint *complain)
 	settings.runner_awaits_lock = status_path != NULL;
 	settings.color_allowed = !*variable("NO_COLOR") && strcmp(variable("TERM"), "dumb") != 0;
 
-	struct dl_find_object self;
-	anchor_paths(_dl_find_object(&settings, &self) == 0 ? self.dlfo_link_map->l_name : "");
+	anchor_paths(library ? library->l_name : "");
 	note_helper();
 }
 
@@ -193,7 +192,12 @@ void settings_read(option_complaint *complain)
 	settings.pid = settings.first_pid = (int32_t)SYSTEM(getpid, 0);
 	name_program();
 	options_set_defaults(&settings.options);
+	struct dl_find_object self;
+	const struct link_map *library =
+		_dl_find_object(&settings, &self) == 0 ? self.dlfo_link_map : NULL;
+	for (const struct link_map *map = library; map && (map = map->l_next);)
+		settings.later_modules++;
 	/* A privileged program must not write files or run helpers at its caller's word. */
 	if (!getauxval(AT_SECURE))
-		read_environment(complain);
+		read_environment(library, complain);
 }

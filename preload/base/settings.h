@@ -14,6 +14,8 @@ struct settings {
 	bool color_allowed;
 	int32_t pid;
 	int32_t first_pid; /* of the process that loaded the library, which may have forked since */
+	uint32_t
+		later_modules; /* how many followed this library in the loader's list at start-up */
 	char program[64];
 	char library[PATH_MAX]; /* this library's path; empty if no helper may be run */
 	union {
