@@ -1,6 +1,8 @@
 # None of these is part of `make check`: they need more tools, and most build everything again.
 # scripts/needs lists the tools.
 EXTRA_DIST += \
+	scripts/in-debian \
+	scripts/layers \
 	tests/ship/common.sh \
 	tests/ship/debian \
 	tests/ship/install \
