@@ -61,7 +61,7 @@ apt_install() {
 	# One broken third-party source fails the update and still leaves Debian's lists usable.
 	$as_root apt-get -qq update </dev/null >&2 || say "apt-get update failed; going on"
 	$as_root env DEBIAN_FRONTEND=noninteractive apt-get -qq -o DPkg::Lock::Timeout=120 install \
-		--no-install-recommends "$@" </dev/null >&2 || die "could not install $*"
+		--no-install-recommends --no-remove "$@" </dev/null >&2 || die "could not install $*"
 	installed=yes
 }
 
