@@ -179,7 +179,7 @@ bool standstill_check(struct thread *self)
 		wait->standstill =
 			(struct suspicion){signature, clock_now(CLOCK_MONOTONIC), wait->waited};
 	int64_t lasted = wait->waited - wait->standstill.waited;
-	if (settings.runner_socket[0])
+	if (settings.runner.socket[0])
 		limit += RUNNER_HEAD_START;
 	/* A process that is all but always asleep must not hide a lock loop for long. */
 	if (lasted < limit)

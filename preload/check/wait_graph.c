@@ -85,7 +85,7 @@ static bool link_blocker(const struct blocker *blocker, void *context)
 static bool handler_may_end(const struct wait *wait)
 {
 	return LOAD(signals_handled) && (lock_type_of(wait->claim.lock.type)->handler_may_end ||
-					 (wait->retake.address && settings.runner_socket[0]));
+					 (wait->retake.address && settings.runner.socket[0]));
 }
 
 static bool outside_may_end(struct wait *wait)

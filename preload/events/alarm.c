@@ -198,7 +198,7 @@ static void go_without_alarm(struct thread *self)
 		if (self->wait.endless)
 			wait_park(self);
 	}
-	if (!settings.runner_socket[0] && !atomic_exchange(&said, true))
+	if (!settings.runner.socket[0] && !atomic_exchange(&said, true))
 		outbox_notice("timers",
 			      "this process may not have timers, so standstills, and long waits "
 			      "for any lock but a mutex, are reported only under `lockloop run`");

@@ -20,29 +20,6 @@ struct once_call {
 /* glibc passes the routine no argument. */
 static THREAD_LOCAL struct once_call current_call;
 
-static bool prepare_wait(const volatile void *address, uint16_t type, struct caller caller)
-{
-	struct lock lock = {.address = address, .type = type, .traits = TRAIT_UNMARKED};
-	mark_read(&lock);
-	struct wait *wait = blocking_begin(WAIT_LOCK, lock, true, caller);
-	if (!wait)
-		return false;
-	wait->watched = true;
-	wait->state = lock_state(&lock);
-	if (checker.self->initializer_count && wait->state.word)
-		recursion_check_blocked(checker.self);
-	return true;
-}
-
-bool initializer_wait_begin(const volatile void *address, uint16_t type, struct caller caller)
-{
-	if (!prepare_wait(address, type, caller))
-		return false;
-	wait_publish(checker.self);
-	checker_leave();
-	return true;
-}
-
 void initializer_begin(const volatile void *address, uint16_t type, stack_id stack)
 {
 	struct thread *self = checker_enter();
@@ -96,11 +73,16 @@ static void run_routine(void)
 
 int once_run(pthread_once_t *once, void (*routine)(void), struct caller caller)
 {
-	if (!prepare_wait(once, lock_type_id(&once_type), caller))
+	struct wait *wait = blocking_begin(WAIT_LOCK, lock_at(once, &once_type, 0), true, caller);
+	if (!wait)
 		return real.pthread_once(once, routine);
-	/* Most calls that come here run the routine themselves, and need no alarm. */
 	struct thread *self = checker.self;
-	self->wait.opaque = self->wait.watched = self->wait.state.word & ONCE_RUNNING;
+	mark_read(&wait->claim.lock);
+	wait->state = lock_state(&wait->claim.lock);
+	/* Most calls that come here run the routine themselves, and need no alarm. */
+	wait->opaque = wait->watched = wait->state.word & ONCE_RUNNING;
+	if (self->initializer_count && wait->state.word)
+		recursion_check_blocked(self);
 	end_wait_when_unwound();
 	wait_publish(self);
 	checker_leave();

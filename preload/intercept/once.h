@@ -8,8 +8,6 @@
 /* pthread_once, watched. */
 int once_run(pthread_once_t *once, void (*routine)(void), struct caller caller);
 
-/* The thread begins to wait for another's initializer. False if the call is not watched. */
-bool initializer_wait_begin(const volatile void *address, uint16_t type, struct caller caller);
 /* The thread begins to run an initializer itself, which ends any wait for it. */
 void initializer_begin(const volatile void *address, uint16_t type, stack_id stack);
 /* NULL stands for the innermost. */
