@@ -4,6 +4,8 @@
 #include "preload/base/state_lock.h"
 #include "preload/check/makers.h"
 #include "preload/check/order.h"
+#include "preload/check/order_log.h"
+#include "preload/check/places.h"
 
 #include <string.h>
 
@@ -24,6 +26,9 @@ static void note_origin(const struct lock *lock, stack_id stack, bool by_init)
 	if (notes && !notes->created) {
 		notes->created = stack;
 		notes->created_by_init = by_init;
+	} else if (notes && notes->created_by_init && !by_init) {
+		/* Its first release has nothing to teach. newborn.c reads this as "taken". */
+		notes->released = true;
 	}
 	state_unlock();
 }
@@ -35,7 +40,10 @@ void classes_note_birth(const struct lock *lock, stack_id stack)
 
 void classes_note_use(const struct claim *claim)
 {
-	if (settings.options.classes && !node_notes(node_peek(&claim->lock))->created)
+	if (!settings.options.classes)
+		return;
+	const struct node_notes *notes = node_notes(node_peek(&claim->lock));
+	if (!notes->created || (notes->created_by_init && !notes->released))
 		note_origin(&claim->lock, claim->stack, false);
 }
 
@@ -63,10 +71,13 @@ void classes_note_release(const struct claim *claim, stack_id release)
 	}
 	if (notes)
 		order_class_found(checker.self, node_find(&claim->lock));
+	if (notes && settings.options.orders)
+		order_log_class_found(checker.self, node_find(&claim->lock));
 	state_unlock();
 }
 
-/* Classes live in the table of nodes, at addresses that no lock can have. */
+/* Classes live in the table of nodes, at addresses that no lock can have. The hash is the same in
+ * every process. */
 static node_id class_node(uint64_t hash)
 {
 	struct lock class = lock_at((const void *)(hash | UINT64_C(1) << 63), &class_type, 0);
@@ -108,7 +119,7 @@ static node_id class_by_frames(const struct node_notes *notes, uint16_t last)
 	const struct stack *stack = stack_get(notes->created);
 	uint64_t hash = 0;
 	for (uint16_t i = 0; i <= last; i++)
-		hash = mix_bits(hash + stack->frames[i]);
+		hash = mix_bits(hash + place_of_frame(stack->frames[i]));
 	struct node_notes *class_notes = node_require_notes(class_node(hash));
 	if (class_notes && !class_notes->created)
 		class_notes->created = stack_intern(stack->frames + last,
@@ -169,4 +180,10 @@ uint64_t classes_key(const struct lock *lock)
 {
 	node_id id = node_find(lock), class = id ? class_of(id) : 0;
 	return class && class != id ? node_get(class)->vertex.key : 0;
+}
+
+bool classes_is_fixed(const struct lock *lock)
+{
+	const struct node_notes *notes = node_notes(node_find(lock));
+	return notes->named_class || notes->created_by_init;
 }

@@ -17,6 +17,8 @@ void classes_set_named(node_id id, const char *name);
 bool classes_of_edge(node_id *from, node_id *to);
 /* The key of the lock's class, or 0. */
 uint64_t classes_key(const struct lock *lock);
+/* Whether the lock has a class by its name or its init call, and so the same in every run. */
+bool classes_is_fixed(const struct lock *lock);
 
 /* A lock's class is in its notes. */
 INLINE bool classes_may_apply(node_id from, node_id to)

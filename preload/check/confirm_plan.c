@@ -102,7 +102,8 @@ static bool fits(const struct thread *self, const struct claim *claim, const str
 		 enum stage stage, bool has_state_lock)
 {
 	if (stage == STAGE_MEETING)
-		return confirm_plan->meets && site_fits(&role->meeting, claim, has_state_lock);
+		return confirm_plan->meets && role->arrivals >= role->skips &&
+		       site_fits(&role->meeting, claim, has_state_lock);
 	/* A wait that can give up is never part of a deadlock. */
 	if (claim->mode & (CLAIM_TRY | CLAIM_TIMED) || self->held.top == self->held.base ||
 	    !site_fits(&role->inner, claim, has_state_lock))

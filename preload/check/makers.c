@@ -16,6 +16,19 @@ uintptr_t function_start(uintptr_t return_address)
 	return cfi_find(return_address - 1, &rule, &start) ? start : 0;
 }
 
+bool stack_is_in_exit(stack_id id)
+{
+	/* exit only calls the function that does the work, so it is short. */
+	enum { EXIT_BYTES_MOST = 256 };
+	const struct stack *stack = stack_get(id);
+	for (uint32_t i = 0; i < stack->depth; i++) {
+		uintptr_t pc = frame_pc(stack->frames[i]);
+		if (pc - (uintptr_t)exit < EXIT_BYTES_MOST && function_start(pc) == (uintptr_t)exit)
+			return true;
+	}
+	return false;
+}
+
 #ifdef __x86_64__
 
 enum { CALL = 0xe8, INDIRECT = 0xff, CALL_THROUGH_GOT = 0x15, JUMP_THROUGH_GOT = 0x25, BND = 0xf2 };

@@ -52,7 +52,7 @@ static void add_step(json_t *finding, const json_t *record, size_t i, size_t len
 		json_object_set(finding, "program", json_object_get(record, "program"));
 	}
 	/* Files that the steps name are read with this user's permissions, so root is the last. */
-	if (field_count(record, "user") || !json_object_get(finding, "user"))
+	if (strtoul(field_text(record, "user"), NULL, 10) || !json_object_get(finding, "user"))
 		json_object_set(finding, "user", json_object_get(record, "user"));
 }
 

@@ -55,23 +55,28 @@ class Program:
             lines += [("thread", number), *steps]
         return "".join(f"{word} {number}\n" for word, number in lines)
 
+    def run_logged(self, build, log, more_options="orders=0"):
+        """Runs under the library, which appends to `log`."""
+        log.touch()
+        # The long loop_ms keeps a loaded machine from making lock loops.
+        options = f"log='{log}':text=/dev/null:on_deadlock=exit:loop_ms={SECONDS * 500}"
+        environment = dict(os.environ, LOCKLOOP_OPTIONS=f"{options}:{more_options}",
+                           LD_PRELOAD="liblockloop.so", LD_LIBRARY_PATH=str(build / ".libs"))
+        try:
+            ended = subprocess.run([build / "tests/random/interpreter"], input=self.text(),
+                                   env=environment, capture_output=True, text=True,
+                                   timeout=SECONDS, check=False)
+        except subprocess.TimeoutExpired:
+            raise Failure(f"hung, having logged {log.read_text()[:300]!r}") from None
+        if ended.stderr:
+            raise Failure(ended.stderr.strip())
+        return ended
+
     def run(self, build):
         """The exit status and the findings, under the library."""
         with tempfile.TemporaryDirectory(prefix="lockloop-random-") as folder:
             log = pathlib.Path(folder, "log")
-            log.touch()
-            # The long loop_ms keeps a loaded machine from making lock loops.
-            options = f"log='{log}':text=/dev/null:on_deadlock=exit:loop_ms={SECONDS * 500}"
-            environment = dict(os.environ, LOCKLOOP_OPTIONS=options, LD_PRELOAD="liblockloop.so",
-                               LD_LIBRARY_PATH=str(build / ".libs"))
-            try:
-                ended = subprocess.run([build / "tests/random/interpreter"], input=self.text(),
-                                       env=environment, capture_output=True, text=True,
-                                       timeout=SECONDS, check=False)
-            except subprocess.TimeoutExpired:
-                raise Failure(f"hung, having logged {log.read_text()[:300]!r}") from None
-            if ended.stderr:
-                raise Failure(ended.stderr.strip())
+            ended = self.run_logged(build, log)
             return ended.returncode, read_findings(log, ended.stdout.split())
 
 

@@ -224,3 +224,129 @@ SCENARIO(checking_goes_on_after_a_report, WARNINGS(2, "order-inversion"), ERROR(
 	nest(&middle, &right);
 	nest(&right, &middle);
 }
+
+/* How strong the evidence is. */
+
+SCENARIO(says_how_many_threads_it_needs, WARNING("order-inversion"),
+	 SHOWS("can deadlock if 2 threads reach these places at once"), HIDES("more threads"),
+	 HIDES("during exit"))
+{
+	run_in_thread(left_then_right);
+	right_then_left();
+}
+
+SCENARIO(needs_more_threads_than_took_part, WARNING("order-inversion"), SHOWS("if 3 threads"),
+	 SHOWS("more threads than took part"), LOGS("it needs 3, and these orders came from 2"))
+{
+	nest(&left, &middle);
+	nest(&middle, &right);
+	run_in_thread(right_then_left);
+}
+
+SCENARIO(an_order_seen_only_during_exit, WARNING("order-inversion"), SHOWS("only during exit"))
+{
+	OK(atexit(right_then_left));
+	left_then_right();
+}
+
+SCENARIO(an_order_seen_before_exit_too, WARNING("order-inversion"), HIDES("during exit"))
+{
+	OK(atexit(right_then_left));
+	right_then_left();
+	left_then_right();
+}
+
+/* A lock that is taken for the first time by the function that has just initialised it. */
+
+static pthread_mutex_t *buffer;
+
+FRAME static void publish(void)
+{
+	OK(pthread_mutex_init(buffer, NULL));
+	nest(&left, buffer);
+}
+
+static void look_up(void)
+{
+	nest(&left, buffer);
+}
+
+static void write_back(void)
+{
+	nest(buffer, &left);
+}
+
+/* p publishes a new lock, l takes that order again, w takes the opposite one, and n gives the outer
+ * lock a node, so that the new lock keeps its first order in its own bytes. */
+static void play_cache(const char *parts)
+{
+	buffer = mutexes(1);
+	for (; *parts; parts++)
+		(*parts == 'p'   ? publish
+		 : *parts == 'l' ? look_up
+		 : *parts == 'w' ? write_back
+				 : left_then_right)();
+}
+
+#define CACHE_SCENARIO(name, parts, ...) \
+	SCENARIO(name, __VA_ARGS__)      \
+	{                                \
+		play_cache(parts);       \
+	}
+#define NEWBORN NOTE("order-inversion"), SHOWS("first use of a new lock")
+#define THEN_A_WARNING NEWBORN, WARNING("order-inversion"), STACK("take nest look_up")
+
+CACHE_SCENARIO(a_newborn_order, "pww", NEWBORN)
+CACHE_SCENARIO(a_newborn_order_in_a_mark, "npww", NEWBORN)
+CACHE_SCENARIO(a_newborn_order_with_classes, "npww", NEWBORN, OPTIONS("classes=1"))
+CACHE_SCENARIO(a_newborn_order_taken_again_later, "pwl", THEN_A_WARNING)
+CACHE_SCENARIO(a_newborn_order_in_a_mark_taken_again_later, "npwl", THEN_A_WARNING)
+CACHE_SCENARIO(a_newborn_order_taken_again_first, "plw", WARNING("order-inversion"))
+CACHE_SCENARIO(a_newborn_order_in_a_mark_taken_again_first, "npllw", WARNING("order-inversion"))
+
+SCENARIO(a_newborn_order_taken_again_at_the_same_place, WARNING("order-inversion"))
+{
+	left_then_right();
+	OK(pthread_mutex_init(buffer = mutexes(1), NULL));
+	for (volatile int round = 0; round < 2; round++)
+		look_up();
+	write_back();
+}
+
+SCENARIO(a_newborn_rwlock, NEWBORN)
+{
+	pthread_rwlock_t table;
+	OK(pthread_rwlock_init(&table, NULL));
+	take(&left);
+	OK(pthread_rwlock_wrlock(&table));
+	release(&left);
+	take(&left);
+	release(&left);
+	OK(pthread_rwlock_unlock(&table));
+}
+
+SCENARIO(a_static_lock_is_never_newborn, WARNING("order-inversion"))
+{
+	buffer = &middle;
+	publish();
+	write_back();
+}
+
+FRAME static void make_buffer(void)
+{
+	OK(pthread_mutex_init(buffer = mutexes(1), NULL));
+}
+
+SCENARIO(its_maker_has_returned, WARNING("order-inversion"))
+{
+	make_buffer();
+	look_up();
+	write_back();
+}
+
+SCENARIO(another_thread_took_it_first, WARNING("order-inversion"))
+{
+	OK(pthread_mutex_init(buffer = mutexes(1), NULL));
+	run_in_thread(write_back);
+	look_up();
+}
