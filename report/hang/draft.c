@@ -2,13 +2,12 @@
 
 #include "report/base/fields.h"
 #include "report/base/memory.h"
-#include "report/process/modules.h"
-#include "report/process/own_locks.h"
+#include "report/base/user.h"
+#include "report/process/frames.h"
 
 #include <inttypes.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/stat.h>
 #include <time.h>
 
 json_t *draft_hex(uint64_t number)
@@ -16,29 +15,43 @@ json_t *draft_hex(uint64_t number)
 	return json_sprintf("0x%" PRIx64, number);
 }
 
-json_t *draft_header(const struct snapshot *snapshot, const char *type)
+char *duration_text(int64_t milliseconds)
+{
+	int64_t tenths = (milliseconds + 50) / 100, minutes = milliseconds / 60000;
+	if (minutes >= 120)
+		return formatted("%" PRId64 " h %" PRId64 " min", minutes / 60, minutes % 60);
+	if (minutes >= 5)
+		return formatted("%" PRId64 " min", minutes);
+	if (milliseconds < 100)
+		return formatted("%" PRId64 " ms", milliseconds);
+	return tenths % 10 && tenths < 100
+		       ? formatted("%" PRId64 ".%" PRId64 " s", tenths / 10, tenths % 10)
+		       : formatted("%" PRId64 " s", (tenths + 5) / 10);
+}
+
+json_t *draft_header(const struct process_view *process, const char *type)
 {
 	struct timespec now;
 	clock_gettime(CLOCK_REALTIME, &now);
 	return json_pack("{si ss si so sI}", "version", RECORD_VERSION, "type", type, "pid",
-			 snapshot->pid, "program", string_from_bytes(snapshot->program), "time",
-			 (json_int_t)now.tv_sec * 1000 + now.tv_nsec / 1000000);
+			 process->pid, "program", string_from_bytes(process->snapshot.program),
+			 "time", (json_int_t)now.tv_sec * 1000 + now.tv_nsec / 1000000);
 }
 
-struct draft draft_start(const struct snapshot *snapshot, struct symbolizer *symbolizer,
-			 const char *kind, const char *severity, char *title)
+void draft_start(struct draft *draft, const char *kind, const char *severity, char *title)
 {
-	json_t *record = draft_header(snapshot, "finding");
-	json_t *body = json_pack("{ss ss ss s[] s[] s[] s[]}", "kind", kind, "severity", severity,
-				 "title", title, "steps", "locks", "threads", "remarks");
-	json_object_update(record, body);
-	json_decref(body);
+	draft->record = draft_header(draft->process, "finding");
+	draft->indexes = json_object();
+	json_object_update_new(draft->record, json_pack("{ss ss ss s[] s[] s[] s[]}", "kind", kind,
+							"severity", severity, "title", title,
+							"steps", "locks", "threads", "remarks"));
 	free(title);
-	return (struct draft){snapshot, symbolizer, record, json_object()};
 }
 
 json_t *draft_finish(struct draft *draft)
 {
+	if (draft->process->snapshot.live)
+		record_set_user_of(draft->record, draft->process->pid);
 	json_decref(draft->indexes);
 	return draft->record;
 }
@@ -50,11 +63,10 @@ static void append(json_t *object, const char *key, json_t *item)
 	json_array_append_new(json_object_get(object, key), item);
 }
 
-json_t *draft_step(struct draft *draft, char *text)
+json_t *draft_step(struct draft *draft, const char *text)
 {
-	json_t *step = json_pack("{ss}", "text", text);
+	json_t *step = json_pack("{so}", "text", string_from_bytes(text));
 	append(draft->record, "steps", step);
-	free(text);
 	return step;
 }
 
@@ -65,127 +77,108 @@ void draft_remark(struct draft *draft, const char *text)
 	json_array_foreach (json_object_get(draft->record, "remarks"), i, remark)
 		if (strcmp(json_string_value(remark), text) == 0)
 			return;
-	append(draft->record, "remarks", json_string(text));
+	append(draft->record, "remarks", string_from_bytes(text));
 }
 
-static bool is_at_its_path(const struct module *module)
+void draft_thread_stack(struct draft *draft, json_t *step, const char *label,
+			const struct task *task)
 {
-	struct stat open, named;
-	return fstat(module->fd, &open) == 0 && stat(module->path, &named) == 0 &&
-	       open.st_dev == named.st_dev && open.st_ino == named.st_ino;
-}
-
-/* Until name_module, the place names a path by which the symbolizer reaches the very file that was
- * unwound: it may be deleted, in another mount namespace, or rebuilt from memory. */
-static void set_place(json_t *place, const struct module *module, uint64_t address)
-{
-	json_object_set_new(place, "module",
-			    module->fd < 0 || is_at_its_path(module)
-				    ? string_from_bytes(module->path)
-				    : json_sprintf("/proc/self/fd/%d", module->fd));
-	if (*module->build_id)
-		json_object_set_new(place, "build_id", json_string(module->build_id));
-	json_object_set_new(place, "offset", draft_hex(address - module->bias));
-}
-
-static void name_module(json_t *place, const struct module *module)
-{
-	json_object_set_new(place, "module", string_from_bytes(module->path));
-}
-
-static json_t *frame_record(const struct draft *draft, const struct stack_frame *frame)
-{
-	json_t *record = json_pack("{so}", "pc", draft_hex(frame->pc));
-	const struct module *module = module_at(draft->snapshot, frame->pc - !frame->exact);
-	if (frame->exact)
-		json_object_set_new(record, "exact", json_true());
-	if (module) {
-		json_t *alone = json_pack("[O]", record);
-		set_place(record, module, frame->pc);
-		symbolize_frames(draft->symbolizer, alone, 0);
-		name_module(record, module);
-		json_decref(alone);
-	}
-	return record;
-}
-
-/* A created thread's last two frames are glibc's: the clone call and its start routine. */
-static size_t frames_worth_showing(const struct snapshot *snapshot, const struct thread *thread)
-{
-	bool created = thread->tid != snapshot->pid && !thread->truncated;
-	return thread->frame_count - (created && thread->frame_count > thread->caller + 2 ? 2 : 0);
-}
-
-void draft_stack(struct draft *draft, json_t *step, const char *label, const struct thread *thread)
-{
-	json_t *frames = json_array();
-	for (size_t i = thread->caller; i < frames_worth_showing(draft->snapshot, thread); i++)
-		if (!module_is_named(module_at(draft->snapshot, thread->frames[i].pc),
-				     CHECKER_MODULE))
-			json_array_append_new(frames, frame_record(draft, &thread->frames[i]));
-	json_t *stack = json_pack("{ss so}", "label", label, "frames", frames);
-	if (thread->truncated)
+	json_t *stack = json_pack(
+		"{ss so}", "label", label, "frames",
+		frames_of_thread(&task->process->snapshot, task->thread, draft->symbolizer));
+	if (task->thread->truncated)
 		json_object_set_new(stack, "truncated", json_true());
 	append(step, "stacks", stack);
 }
 
-void draft_site(struct draft *draft, json_t *step, const char *label, uint64_t pc)
+void draft_stack(struct draft *draft, json_t *step, const char *label,
+		 const struct process_view *process, const struct stack *stack)
 {
-	append(step, "stacks",
-	       json_pack("{ss s[o]}", "label", label, "frames",
-			 frame_record(draft, &(struct stack_frame){.pc = pc})));
+	if (stack->count)
+		append(step, "stacks",
+		       json_pack("{ss so}", "label", label, "frames",
+				 frames_of_stack(&process->snapshot, stack, draft->symbolizer)));
 }
 
-/* Sets *index, and returns the item to fill in if it is new. */
-static json_t *enlist(struct draft *draft, const char *list, uint64_t identity, json_t **index)
+/* Frees `key`. Sets *index, and returns the item to fill in if it is new. */
+static json_t *enlist(struct draft *draft, const char *list, char *key, json_t **index)
 {
-	char *key = formatted("%s %" PRIx64, list, identity);
 	json_t *item = NULL;
 	*index = json_incref(json_object_get(draft->indexes, key));
 	if (!*index) {
 		*index = json_integer(
 			(json_int_t)json_array_size(json_object_get(draft->record, list)));
-		json_object_set(draft->indexes, key, *index);
+		json_object_set_nocheck(draft->indexes, key, *index);
 		append(draft->record, list, item = json_object());
 	}
 	free(key);
 	return item;
 }
 
-json_t *draft_thread(struct draft *draft, pid_t inner_tid)
+json_t *draft_thread(struct draft *draft, const struct process_view *process, pid_t inner_tid)
 {
-	json_t *index, *item = enlist(draft, "threads", (uint64_t)inner_tid, &index);
+	json_t *index, *item = enlist(draft, "threads",
+				      formatted("thread %d %d", process->pid, inner_tid), &index);
 	if (!item)
 		return index;
-	const struct thread *thread = snapshot_thread(draft->snapshot, inner_tid);
+	const struct thread *thread = snapshot_thread(&process->snapshot, inner_tid);
 	json_object_set_new(item, "tid", json_integer(thread ? thread->tid : inner_tid));
-	if (!thread)
+	if (process != draft->process) {
+		json_object_set_new(item, "pid", json_integer(process->pid));
+		json_object_set_new(item, "program", string_from_bytes(process->snapshot.program));
+	}
+	if (!thread && process->snapshot.thread_count)
 		json_object_set_new(item, "ended", json_true());
 	if (thread && *thread->name)
 		json_object_set_new(item, "name", string_from_bytes(thread->name));
-	if (thread && thread->tid == draft->snapshot->pid)
+	if (thread && thread->tid == process->pid)
 		json_object_set_new(item, "main", json_true());
 	if (thread && thread->tid != inner_tid)
 		json_object_set_new(item, "inner_tid", json_integer(inner_tid));
 	return index;
 }
 
-json_t *draft_lock(struct draft *draft, const struct wait *wait)
+json_t *draft_lock(struct draft *draft, const struct process_view *process, const struct wait *wait)
 {
-	json_t *index, *lock = enlist(draft, "locks", wait->address, &index);
+	json_t *index, *lock = enlist(draft, "locks",
+				      formatted("%s %d %" PRIx64, wait_kind(wait), process->pid,
+						wait->address),
+				      &index);
 	if (!lock)
 		return index;
-	json_object_set_new(lock, "type", json_string(wait_traits(wait->type)->name));
-	json_object_set_new(lock, "address", draft_hex(wait->address));
-	if (*wait->name)
-		json_object_set_new(lock, "name", string_from_bytes(wait->name));
-	const struct module *module = module_at(draft->snapshot, wait->address);
-	if (module) {
-		json_t *location = json_object();
-		json_object_set_new(lock, "location", location);
-		set_place(location, module, wait->address);
-		symbolize_lock(draft->symbolizer, lock, 0);
-		name_module(location, module);
+	json_object_update_new(lock, lock_of_wait(&process->snapshot, wait, draft->symbolizer));
+	if (process != draft->process)
+		json_object_set_new(lock, "pid", json_integer(process->pid));
+	return index;
+}
+
+static const char *file_kind(const struct kernel_wait *wait)
+{
+	static const char *const locks[] = {[LOCK_FLOCK] = "flock on",
+					    [LOCK_POSIX] = "POSIX lock on",
+					    [LOCK_OFD] = "OFD lock on"};
+	static const char *const files[] = {[FILE_OTHER] = "file",
+					    [FILE_PIPE] = "pipe",
+					    [FILE_FIFO] = "FIFO",
+					    [FILE_SOCKET] = "socket",
+					    [FILE_ON_DISK] = "file"};
+	if (wait->type == KERNEL_FILE_LOCK)
+		return locks[wait->lock.type];
+	return files[wait->file_count ? wait->files->type : FILE_FIFO];
+}
+
+json_t *draft_file(struct draft *draft, const struct kernel_wait *wait)
+{
+	bool has_no_path = wait->file_count &&
+			   (wait->files->type == FILE_PIPE || wait->files->type == FILE_SOCKET);
+	char *name = has_no_path ? formatted("[%" PRIu64 "]", wait->files->inode)
+				 : copy_of(wait->name ? wait->name : "");
+	json_t *index,
+		*lock = enlist(draft, "locks", formatted("%s %s", file_kind(wait), name), &index);
+	if (lock) {
+		json_object_set_new(lock, "type", json_string(file_kind(wait)));
+		json_object_set_new(lock, "name", string_from_bytes(name));
 	}
+	free(name);
 	return index;
 }

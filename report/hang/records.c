@@ -2,116 +2,183 @@
 
 #include "report/base/fields.h"
 #include "report/base/memory.h"
+#include "report/hang/causes.h"
 #include "report/hang/steps.h"
+#include "report/process/frames.h"
 #include "report/process/modules.h"
-#include "report/process/own_locks.h"
 
 #include <stdlib.h>
 
-enum { CYCLE_STEPS_MOST = 100 };
+void records_name_waits(struct tree *tree, struct symbolizer *symbolizer)
+{
+	for (size_t i = 0; i < tree->process_count; i++)
+		name_waits(&tree->processes[i]->snapshot, symbolizer);
+}
 
-struct wording {
+static size_t processes_among(const struct task_list *tasks)
+{
+	struct pids pids = {0};
+	for (size_t i = 0; i < tasks->count; i++)
+		pids_add(&pids, tasks->items[i]->process->pid);
+	size_t count = pids.count;
+	pids_free(&pids);
+	return count;
+}
+
+static char *deadlock_title(const struct deadlock *deadlock, const struct hang_explanation *words)
+{
+	size_t processes = processes_among(&deadlock->tasks);
 	char *title;
-	const char *advice;
-};
-
-static bool any_wait_is(const struct knot *knot, enum wait_type type)
-{
-	for (size_t i = 0; i < knot->count; i++)
-		if (knot->threads[i]->wait.type == type)
-			return true;
-	return false;
+	if (deadlock->shape == DEADLOCK_STANDSTILL && processes > 1)
+		title = formatted("deadlock between %zu processes", processes);
+	else if (words->title)
+		title = copy_of(words->title);
+	else if (deadlock->shape == DEADLOCK_STANDSTILL)
+		title = copy_of(hang_explain(HANG_CAUSE_STANDSTILL)->title);
+	else
+		title = formatted(HANG_CYCLE_TITLE, (unsigned)deadlock->tasks.count,
+				  processes > 1 ? HANG_SEVERAL_PROCESSES : "");
+	if (!words->summary)
+		return title;
+	char *whole = formatted("%s: %s", title, words->summary);
+	free(title);
+	return whole;
 }
 
-static struct wording cycle_wording(const struct knot *knot)
+static void add_explanation(struct draft *draft, enum hang_cause cause,
+			    const struct task_list *tasks)
 {
-	if (knot->count > 1)
-		return (struct wording){
-			formatted("deadlock between %zu threads", knot->count),
-			any_wait_is(knot, WAIT_JOIN)
-				? "Release the locks that a thread needs before joining it."
-				: "Have every thread take these locks in the same order."};
-	if (knot->threads[0]->wait.indirect)
-		return (struct wording){
-			copy_of("deadlock on a lock that was held at a fork"),
-			"Take the lock before the fork and release it on both sides, "
-			"with pthread_atfork, or have the child call exec."};
-	return (struct wording){copy_of("deadlock of a thread with itself"),
-				"Release the lock before taking it again. Look for an early return "
-				"that skips the release, or for a callback or signal handler."};
+	const struct hang_explanation *words = hang_explain(cause);
+	for (size_t i = 0; i < tasks->count; i++) {
+		const struct process_view *process = tasks->items[i]->process;
+		if ((cause == HANG_CAUSE_FORK || cause == HANG_CAUSE_FORK_THREADS) &&
+		    process->snapshot.fork.count &&
+		    tasks->items[i]->thread->wait.type != WAIT_NONE) {
+			draft_stack(draft, draft_step(draft, "the process was forked"), "at",
+				    process, &process->snapshot.fork);
+			break;
+		}
+	}
+	if (words->remark)
+		draft_remark(draft, words->remark);
+	json_object_set_new(draft->record, "advice", json_string(words->advice));
 }
 
-static struct wording wording_of(const struct knot *knot)
+static void remark_on_deadlock(struct draft *draft, const struct deadlock *deadlock)
 {
-	if (knot->type == KNOT_CYCLE)
-		return cycle_wording(knot);
-	if (knot->type == KNOT_ORPHAN)
-		return (struct wording){copy_of("deadlock on a lock whose holder has ended"),
-					"Release the lock on every path out of the thread, "
-					"cancellation included, or use a robust mutex."};
-	if (knot->type == KNOT_REFUSED)
-		return (struct wording){
-			copy_of("deadlock on a priority-inheriting mutex"),
-			"Have every thread take its mutexes in the same order, even "
-			"where one of the waits has a time limit."};
-	return (struct wording){copy_of("deadlock with every thread waiting"),
-				"No thread is left to wake another. Look for a lost wake-up, or "
-				"for a lock that one of these threads holds."};
-}
-
-static void remark_on_knot(struct draft *draft, const struct knot *knot)
-{
-	if (knot->behind) {
-		char *text =
-			formatted("%zu more thread%s stuck behind this; --threads lists them all.",
-				  knot->behind, knot->behind == 1 ? " is" : "s are");
+	if (deadlock->behind) {
+		char *text = formatted("%zu more thread%s stuck behind this.", deadlock->behind,
+				       deadlock->behind == 1 ? " is" : "s are");
 		draft_remark(draft, text);
 		free(text);
 	}
-	if (knot->type == KNOT_EVERYONE && draft->snapshot->catches_signals == UNKNOWN &&
-	    (any_wait_is(knot, WAIT_SEMAPHORE) || any_wait_is(knot, WAIT_FUTEX)))
-		draft_remark(draft, "A core file does not say whether the program has a signal "
-				    "handler, which could still end such a wait.");
+	if (deadlock->shape != DEADLOCK_STANDSTILL)
+		return;
+	draft_remark(draft, hang_explain(HANG_CAUSE_STANDSTILL)->remark);
+	for (size_t i = 0; i < deadlock->tasks.count; i++)
+		if (draft->process->snapshot.catches_signals == UNKNOWN &&
+		    deadlock->tasks.items[i]->thread->wait.signal_ends)
+			draft_remark(draft,
+				     "A core file does not say whether the program has a signal "
+				     "handler, which could still end such a wait.");
 }
 
-static json_t *knot_finding(const struct snapshot *snapshot, const struct knot *knot,
-			    struct symbolizer *symbolizer)
+json_t *record_of_deadlock(const struct tree *tree, const struct deadlock *deadlock,
+			   struct symbolizer *symbolizer)
 {
-	struct wording wording = wording_of(knot);
-	struct draft draft = draft_start(snapshot, symbolizer, "deadlock", "error", wording.title);
-	if (knot->type != KNOT_CYCLE) {
-		steps_add_grouped(&draft, knot->threads, knot->count);
-	} else if (knot->count <= CYCLE_STEPS_MOST) {
-		steps_add_each(&draft, knot->threads, knot->count);
-	} else {
-		steps_add_each(&draft, knot->threads, CYCLE_STEPS_MOST);
-		field_add(draft.record, "omitted_steps",
-			  (json_int_t)knot->count - CYCLE_STEPS_MOST);
-	}
-	remark_on_knot(&draft, knot);
-	json_object_set_new(draft.record, "advice", json_string(wording.advice));
+	struct deadlock sorted = {.shape = deadlock->shape};
+	for (size_t i = 0; i < deadlock->tasks.count; i++)
+		task_list_add(&sorted.tasks, deadlock->tasks.items[i]);
+	if (deadlock->shape == DEADLOCK_STANDSTILL)
+		ranking_sort_standstill(&sorted.tasks);
+	enum hang_cause cause = cause_of_deadlock(tree, &sorted);
+	struct draft draft = {.tree = tree,
+			      .process = deadlock->tasks.items[0]->process,
+			      .symbolizer = symbolizer};
+	draft_start(&draft, "deadlock", "error", deadlock_title(deadlock, hang_explain(cause)));
+	if (deadlock->shape == DEADLOCK_CYCLE)
+		steps_add_cycle(&draft, &sorted.tasks);
+	else
+		steps_add_grouped(&draft, &sorted.tasks,
+				  (struct step_style){.fold_from = SIZE_MAX});
+	add_explanation(&draft, cause, &sorted.tasks);
+	remark_on_deadlock(&draft, deadlock);
+	free(sorted.tasks.items);
 	return draft_finish(&draft);
 }
 
-static json_t *thread_list(const struct snapshot *snapshot, struct symbolizer *symbolizer,
-			   bool deadlocked)
+json_t *record_of_hang(const struct tree *tree, int64_t milliseconds, struct symbolizer *symbolizer)
 {
-	size_t count = snapshot->thread_count, waiting = 0;
+	struct ranking ranking = ranking_of(tree);
+	enum hang_cause cause = cause_of_hang(tree, &ranking);
+	const struct hang_explanation *words = hang_explain(cause);
+	const char *summary = cause == HANG_CAUSE_FORK
+				      ? "the child of a fork waits for a lock that "
+					"was held at the fork"
+				      : words->summary;
+	struct draft draft = {
+		.tree = tree, .process = tree->processes[0], .symbolizer = symbolizer};
+	char *time = duration_text(milliseconds);
+	draft_start(&draft, "hang", "error",
+		    formatted("hang after %s%s%s", time, summary ? ": most likely, " : "",
+			      summary ? summary : ""));
+	free(time);
+	steps_add_grouped(&draft, &ranking.tasks,
+			  (struct step_style){ranking.chains, ranking.main_chain, true});
+	add_explanation(&draft, cause, &ranking.tasks);
+	free(ranking.tasks.items);
+	return draft_finish(&draft);
+}
+
+static bool is_waiting(const struct task *task)
+{
+	return task->thread->wait.type != WAIT_NONE ||
+	       (task->peers.direct.count && task->kernel.type != KERNEL_SIGNAL);
+}
+
+static char *list_title(const struct tree *tree, bool deadlocked)
+{
+	size_t count = tree->task_count, waiting = 0;
 	for (size_t i = 0; i < count; i++)
-		waiting += snapshot->threads[i].wait.type != WAIT_NONE;
-	char *title =
-		formatted("%s%zu of %zu thread%s waiting", deadlocked ? "" : "no deadlock found; ",
-			  waiting, count, count == 1 ? "" : "s");
-	struct draft draft = draft_start(snapshot, symbolizer, "thread-list", "note", title);
-	steps_add_overview(&draft);
+		waiting += is_waiting(tree->tasks[i]);
+	char *others = tree->process_count > 1
+			       ? formatted(", in %zu processes", tree->process_count)
+			       : copy_of("");
+	char *title = formatted("%s%zu of %zu thread%s waiting%s",
+				deadlocked ? "" : "no deadlock found; ", waiting, count,
+				count == 1 ? "" : "s", others);
+	free(others);
+	return title;
+}
+
+json_t *record_of_threads(const struct tree *tree, bool deadlocked, bool unfolded,
+			  struct symbolizer *symbolizer)
+{
+	struct ranking ranking = ranking_of(tree);
+	struct draft draft = {
+		.tree = tree, .process = tree->processes[0], .symbolizer = symbolizer};
+	draft_start(&draft, "thread-list", "note", list_title(tree, deadlocked));
+	steps_add_grouped(&draft, &ranking.tasks,
+			  (struct step_style){unfolded ? SIZE_MAX : ranking.chains,
+					      deadlocked ? 0 : ranking.main_chain, true});
+	enum hang_cause cause = cause_of_hang(tree, &ranking);
+	if (!deadlocked && hang_explain(cause)->summary) {
+		char *text = formatted("If it is hung, the likeliest cause is that %s.",
+				       hang_explain(cause)->summary);
+		draft_remark(&draft, text);
+		free(text);
+	}
+	if (!deadlocked)
+		add_explanation(&draft, cause, &ranking.tasks);
+	free(ranking.tasks.items);
 	return draft_finish(&draft);
 }
 
 /* Frees `text`. */
-static void add_notice(json_t *records, const struct snapshot *snapshot, const char *topic,
+static void add_notice(json_t *records, const struct process_view *process, const char *topic,
 		       char *text)
 {
-	json_t *notice = draft_header(snapshot, "notice");
+	json_t *notice = draft_header(process, "notice");
 	json_object_set_new(notice, "topic", json_string(topic));
 	json_object_set_new(notice, "text", string_from_bytes(text));
 	json_array_append_new(records, notice);
@@ -128,49 +195,48 @@ static bool is_on_a_stack(const struct snapshot *snapshot, const struct module *
 	return false;
 }
 
-static void add_module_notices(json_t *records, const struct snapshot *snapshot,
+static void add_module_notices(json_t *records, const struct process_view *process,
 			       const struct module *module)
 {
-	if (module_is_named(module, CHECKER_MODULE))
-		add_notice(records, snapshot, "checker-loaded",
-			   copy_of("the process runs under " CHECKER_MODULE
-				   ", whose own reports also show readers and where each lock was "
-				   "taken"));
+	const struct snapshot *snapshot = &process->snapshot;
 	if (module->file == FILE_FOUND || *module->path != '/' || !is_on_a_stack(snapshot, module))
 		return;
 	if (module->file == FILE_REBUILT)
 		add_notice(
-			records, snapshot, "missing-binary",
+			records, process, "missing-binary",
 			formatted(
 				"%s is deleted or out of reach, so it was read from memory, which "
 				"has only its exported names",
 				module->path));
 	else
 		add_notice(
-			records, snapshot, "short-stacks",
+			records, process, "short-stacks",
 			formatted("stacks may end early or go astray in %s, which is %s",
 				  module->path,
 				  module->file == FILE_CHANGED ? "another build here" : "missing"));
 }
 
-json_t *inspection_records(const struct snapshot *snapshot, const struct knots *knots,
-			   struct symbolizer *symbolizer, bool list_threads)
+static void add_process_notices(json_t *records, const struct process_view *process)
 {
-	json_t *records = json_array();
-	for (size_t i = 0; i < knots->count; i++)
-		json_array_append_new(records,
-				      knot_finding(snapshot, &knots->items[i], symbolizer));
-	if (list_threads || !knots->count)
-		json_array_append_new(records, thread_list(snapshot, symbolizer, knots->count > 0));
-
+	const struct snapshot *snapshot = &process->snapshot;
+	if (process->refusal && !process->has_exited)
+		add_notice(records, process, "ptrace", copy_of(process->refusal));
 	if (snapshot->stopped)
 		add_notice(
-			records, snapshot, "stopped",
+			records, process, "stopped",
 			copy_of("the process is stopped by a signal, and stays so until SIGCONT"));
 	if (snapshot->partial)
-		add_notice(records, snapshot, "thread-list",
+		add_notice(records, process, "thread-list",
 			   copy_of("threads kept starting, so some are not shown"));
+	for (size_t i = 0; i < snapshot->notice_count; i++)
+		add_notice(records, process, snapshot->notices[i].topic,
+			   copy_of(snapshot->notices[i].text));
 	for (size_t i = 0; i < snapshot->module_count; i++)
-		add_module_notices(records, snapshot, &snapshot->modules[i]);
-	return records;
+		add_module_notices(records, process, &snapshot->modules[i]);
+}
+
+void records_add_notices(json_t *records, const struct tree *tree)
+{
+	for (size_t i = 0; i < tree->process_count; i++)
+		add_process_notices(records, tree->processes[i]);
 }

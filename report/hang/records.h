@@ -1,9 +1,19 @@
+/* Writes what a look has found as the symbolized records of a log. The caller owns them. */
 #pragma once
 
-#include "report/hang/knots.h"
+#include "report/hang/verdict.h"
 #include "report/symbolize/symbolizer.h"
 
-/* A new array of symbolized records: a finding for each knot, the list of threads if there is no
- * knot or if it is asked for, and notices of what could not be seen. */
-json_t *inspection_records(const struct snapshot *snapshot, const struct knots *knots,
-			   struct symbolizer *symbolizer, bool list_threads);
+/* Call it once before the others: debug data may give a wait a better name. */
+void records_name_waits(struct tree *tree, struct symbolizer *symbolizer);
+
+json_t *record_of_deadlock(const struct tree *tree, const struct deadlock *deadlock,
+			   struct symbolizer *symbolizer);
+/* A finding of kind `hang`, for a tree that is still running after `milliseconds`. */
+json_t *record_of_hang(const struct tree *tree, int64_t milliseconds,
+		       struct symbolizer *symbolizer);
+/* A note that ranks the threads in the same way. `unfolded` shows the stacks of idle ones too. */
+json_t *record_of_threads(const struct tree *tree, bool deadlocked, bool unfolded,
+			  struct symbolizer *symbolizer);
+/* Appends to `records` a notice for each thing that could not be seen. */
+void records_add_notices(json_t *records, const struct tree *tree);

@@ -2,10 +2,16 @@
 #pragma once
 
 #include "report/hang/draft.h"
+#include "report/hang/verdict.h"
 
-/* A step for each thread, in the order given, with its stack. */
-void steps_add_each(struct draft *draft, const struct thread **threads, size_t count);
-/* The same, but threads with one wait and one stack share a step. Reorders `threads`. */
-void steps_add_grouped(struct draft *draft, const struct thread **threads, size_t count);
-/* Who waits for whom, without stacks; then every stack, once. */
-void steps_add_overview(struct draft *draft);
+/* For a cycle: a step for each thread, which says how it waits for the next. */
+void steps_add_cycle(struct draft *draft, const struct task_list *cycle);
+
+struct step_style {
+	size_t fold_from; /* idle workers from this place in the list on get a line and no stack */
+	size_t doubts_to; /* up to this place, say why a wait is not known to be endless */
+	bool times;       /* say how long each has waited */
+};
+
+/* Steps in the order given, but threads with one wait and one stack share the first one's. */
+void steps_add_grouped(struct draft *draft, const struct task_list *tasks, struct step_style style);

@@ -2,22 +2,36 @@
 
 #include "report/base/memory.h"
 #include "report/base/message.h"
+#include "report/symbolize/debuginfod.h"
 
 #include <errno.h>
 #include <fcntl.h>
+#include <stdatomic.h>
 #include <stdlib.h>
 #include <string.h>
 #include <sys/resource.h>
 #include <sys/wait.h>
+#include <time.h>
 #include <unistd.h>
 
-enum { CANNOT_EXECUTE = 126, NOT_FOUND = 127, SIGNALLED = 128, LAST_WORDS_SECONDS = 5 };
+enum {
+	CANNOT_EXECUTE = 126,
+	NOT_FOUND = 127,
+	SIGNALLED = 128,
+	LAST_WORDS_SECONDS = 5,
+	HOLD_SECONDS = 3
+};
 
 /* Signals are passed on by their handlers, so that a busy symbolizer does not delay them. */
 static pid_t child; /* set while all signals are blocked */
 static volatile sig_atomic_t last_request;
 static struct sigaction inherited[NSIG];
 static sigset_t inherited_mask, wait_mask;
+
+static atomic_bool holds_requests, has_request;
+static atomic_int held_request; /* a signal, or 0 */
+static timer_t hold_timer;      /* sends SIGTERM, in case the runner is stuck on its output */
+static bool has_hold_timer;
 
 pid_t child_pid(void)
 {
@@ -33,6 +47,13 @@ bool child_has_ended(void)
 {
 	siginfo_t info = {0};
 	return waitid(P_PID, (id_t)child, &info, WEXITED | WNOHANG | WNOWAIT) != 0 || info.si_pid;
+}
+
+bool child_was_killed(void)
+{
+	siginfo_t info = {0};
+	return waitid(P_PID, (id_t)child, &info, WEXITED | WNOHANG | WNOWAIT) == 0 && info.si_pid &&
+	       info.si_code != CLD_EXITED;
 }
 
 /* A terminal signals its whole foreground group, but a hang-up goes to the session leader. */
@@ -75,14 +96,62 @@ static void end_soon(int number)
 	alarm(LAST_WORDS_SECONDS);
 }
 
+void child_hold_requests(bool on)
+{
+	if (on && !has_hold_timer) {
+		struct sigevent event = {.sigev_notify = SIGEV_SIGNAL, .sigev_signo = SIGTERM};
+		has_hold_timer = timer_create(CLOCK_MONOTONIC, &event, &hold_timer) == 0;
+	}
+	holds_requests = on && has_hold_timer;
+}
+
+enum request child_take_request(void)
+{
+	if (!atomic_exchange(&has_request, false))
+		return REQUEST_NONE;
+	return held_request && !child_has_ended() ? REQUEST_HELD : REQUEST_DELIVERED;
+}
+
+void child_release_request(void)
+{
+	int number = atomic_exchange(&held_request, 0);
+	if (!number)
+		return;
+	timer_settime(hold_timer, 0, &(struct itimerspec){{0, 0}, {0, 0}}, NULL);
+	if (child_has_ended())
+		end_soon(number);
+	else
+		kill(child, number);
+}
+
+/* Only one is kept back. A second takes the first along, so that their order stays. */
+static bool hold_back(int number, const siginfo_t *info)
+{
+	bool was_holding = held_request;
+	child_release_request();
+	if (!holds_requests || was_holding || (number != SIGINT && number != SIGTERM) ||
+	    info->si_code == SI_QUEUE)
+		return false;
+	held_request = number;
+	timer_settime(hold_timer, 0, &(struct itimerspec){{0, 0}, {HOLD_SECONDS, 0}}, NULL);
+	return true;
+}
+
 static void pass_on(int number, siginfo_t *info, void *context)
 {
 	int saved_errno = errno;
+	bool is_hold_over = number == SIGTERM && info->si_code == SI_TIMER;
 	(void)context;
-	if (child_has_ended()) {
+	if ((number == SIGINT || number == SIGTERM) && !is_hold_over)
+		has_request = true;
+	if (number == SIGINT || number == SIGTERM || number == SIGHUP || number == SIGQUIT)
+		debuginfod_give_up();
+	if (is_hold_over) {
+		child_release_request();
+	} else if (child_has_ended()) {
 		if (number == SIGINT || number == SIGTERM || number == SIGHUP || number == SIGQUIT)
 			end_soon(number);
-	} else if (!child_got_it_too(number, info)) {
+	} else if (!child_got_it_too(number, info) && !hold_back(number, info)) {
 		if (info->si_code == SI_QUEUE)
 			sigqueue(child, number, info->si_value);
 		else

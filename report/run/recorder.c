@@ -4,12 +4,15 @@
 #include "report/base/files.h"
 #include "report/base/memory.h"
 #include "report/base/message.h"
+#include "report/format/escape.h"
 #include "report/format/format.h"
 #include "report/log/reader.h"
 
 #include <stdlib.h>
 #include <string.h>
 #include <unistd.h>
+
+enum { REMARK_MOST = 4096 };
 
 typedef void text_writer(FILE *out, const json_t *what, const struct format_style *style);
 
@@ -18,7 +21,8 @@ static void print(struct recorder *recorder, text_writer *writer, const json_t *
 {
 	bool to_file = *recorder->text.pattern;
 	struct format_style style = {.color = !to_file && wants_color(STDERR_FILENO),
-				     .source_lines = true};
+				     .source_lines = true,
+				     .show_known = recorder->show_known};
 	char *text = NULL;
 	size_t size = 0;
 	FILE *memory = open_memstream(&text, &size);
@@ -61,16 +65,20 @@ static void append_to_log(struct recorder *recorder, const json_t *record, pid_t
 	free(line);
 }
 
-bool recorder_take(struct recorder *recorder, json_t *record, pid_t live)
+static bool take_symbolized(struct recorder *recorder, json_t *record, pid_t live)
 {
 	pid_t pid = field_count(record, "pid") ? (pid_t)field_count(record, "pid") : live;
-	symbolize_record(recorder->symbolizer, record, live);
 	enum admission admission = results_add(recorder->results, record, live);
 	if (admission == ADMITTED_SUPPRESSED)
 		return true;
 	append_to_log(recorder, record, pid);
-	if (admission == ADMITTED_NEW && field_is(record, "type", "finding"))
-		print(recorder, text_write_finding, record, pid);
+	if (field_is(record, "type", "finding") &&
+	    (admission == ADMITTED_NEW ||
+	     (admission == ADMITTED_INSTANCE && recorder->all_instances))) {
+		json_t *finding = results_latest(recorder->results);
+		print(recorder, text_write_finding, finding, pid);
+		json_decref(finding);
+	}
 	if (admission == ADMITTED_NEW && field_is(record, "type", "notice"))
 		print(recorder, text_write_notice, record, pid);
 
@@ -83,8 +91,45 @@ bool recorder_take(struct recorder *recorder, json_t *record, pid_t live)
 	return false;
 }
 
+bool recorder_take(struct recorder *recorder, json_t *record, pid_t live)
+{
+	bool suppressed;
+	if (results_defer(recorder->results, record, live, &suppressed))
+		return suppressed;
+	return take_symbolized(recorder, record, live);
+}
+
+void recorder_catch_up(struct recorder *recorder, bool waits)
+{
+	for (json_t *record; (record = results_undefer(recorder->results, waits));) {
+		take_symbolized(recorder, record, 0);
+		json_decref(record);
+	}
+}
+
+/* A bug is printed when it is first seen, before its other instances are known. The last remark of
+ * a finding that has any tells of them. */
+static void write_instances(FILE *out, const json_t *document, const struct format_style *style)
+{
+	size_t i;
+	const json_t *finding;
+	struct pool pool = {0};
+	json_array_foreach (json_object_get(document, "findings"), i, finding) {
+		const json_t *remarks = json_object_get(finding, "remarks");
+		const char *last =
+			json_string_value(json_array_get(remarks, json_array_size(remarks) - 1));
+		if (last && field_count(finding, "other_instances") &&
+		    (style->show_known || !json_is_true(json_object_get(finding, "baseline"))))
+			fprintf(out, "lockloop: %s: %s\n", field_text(finding, "id"),
+				visible(&pool, last, REMARK_MOST));
+	}
+	pool_free(&pool);
+}
+
 void recorder_conclude(struct recorder *recorder, const json_t *document, pid_t pid)
 {
+	if (!recorder->all_instances)
+		print(recorder, write_instances, document, pid);
 	print(recorder, text_write_profile, document, pid);
 	print(recorder, text_write_summary, document, pid);
 }

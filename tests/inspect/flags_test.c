@@ -61,7 +61,7 @@ Test(flags, a_debug_folder_brings_names)
 {
 	const char *program = stripped_copy(SHARED_SUBJECT, "bare");
 	struct subject subject = subject_start(WORDS(program, "plain"));
-	inspect_until(subject, DEADLOCK, WORDS("mutex 0x*, held by", "bare+0x"));
+	inspect_until(subject, DEADLOCK, WORDS("mutex bare+0x*, held by", "bare+0x"));
 	const char *id = strstr(INSPECT("--format=json", subject.pid_text).out, "\"build_id\"");
 	cr_assert_not_null(id);
 	id = strchr(id + strlen("\"build_id\""), '"') + 1;

@@ -159,7 +159,8 @@ Test(run, writes_a_whole_report_too)
 	expect(shell("lockloop run -o out.json --gen-suppressions=rules client send bug"), 66,
 	       "a planted bug");
 	cr_assert_eq(number_at(parsed(file_text(scratch_path("out.json"))), "summary/errors"), 1);
-	assert_has(file_text(scratch_path("rules")), "bad-unlock:^post_entry$");
+	assert_has(file_text(scratch_path("rules")), "\nbad-unlock:");
+	expect(shell("lockloop run --suppressions=rules client send bug"), 0, "1 suppressed");
 	cr_assert_eq(size_at(parsed(prepare("lockloop run --format=json true").out), "findings"),
 		     0);
 }

@@ -1,0 +1,17 @@
+/* Picks out of a survey the processes that may be deadlocked, going by system calls alone. It may
+ * suspect a healthy process, which costs only a closer look. */
+#pragma once
+
+#include "report/hang/survey.h"
+
+struct suspicion {
+	struct pids processes;
+	/* The same for as long as the waits that caused the suspicion go on. */
+	uint64_t signature;
+};
+
+/* Counts only waits that began by `settled`, a time of the survey's. The caller frees the pids. */
+struct suspicion suspicion_of(const struct survey *survey, int64_t settled);
+
+/* Whether the thread sleeps in a call with no time limit that is not a plain sleep. */
+bool history_shows_endless_wait(const struct thread_history *thread);
