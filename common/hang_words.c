@@ -31,8 +31,8 @@ const char *hang_step_text(enum hang_step step)
 			"{thread} asks to read {lock}, which it holds for writing",
 		[HANG_STEP_OWN_INITIALIZER] =
 			"{thread} waits for {lock}, which it is running itself",
-		[HANG_STEP_REENTRY] = "{thread} asks in a signal handler for {lock}, which the "
-				      "code it interrupted holds",
+		[HANG_STEP_REENTRY] =
+			"{thread} asks in a handler for {lock}, which it already holds",
 		[HANG_STEP_HELD_BEFORE_FORK] = "{thread} waits for {lock}, held since before the "
 					       "fork that made this process",
 		[HANG_STEP_TAKEN_ITSELF] = "{thread} waits for {lock}, which it holds itself",

@@ -242,7 +242,7 @@ static struct verdict collect(const struct tree *tree, const struct hang_graph *
 	for (size_t i = 0; i < tree->task_count; i++) {
 		const struct hang_node *node = &graph->nodes[i];
 		size_t place = node->role == HANG_FREE ? 0 : collector.deadlock_of[node->cause];
-		if (place && !collector.listed[i])
+		if (place && place <= collector.verdict.count && !collector.listed[i])
 			collector.verdict.deadlocks[place - 1].behind++;
 	}
 	free(collector.deadlock_of);

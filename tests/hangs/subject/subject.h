@@ -47,7 +47,12 @@ struct ends new_socket_pair(void);
 void *shared_memory(size_t size);
 
 /* Runs the block that follows in a child process, which then exits with 0. */
-#define IN_CHILD(pid) for ((pid) = must_fork(); (pid) == 0; _exit(0))
+#define IN_CHILD(pid) for ((pid) = must_fork(); is_child(&(pid)); _exit(0))
+static inline bool is_child(const pid_t *forked)
+{
+	return *forked == 0;
+}
+
 pid_t must_fork(void);
 /* The child must exit with 0. */
 void await_child(pid_t child);
