@@ -33,8 +33,8 @@ const char *hang_step_text(enum hang_step step)
 			"{thread} waits for {lock}, which it is running itself",
 		[HANG_STEP_REENTRY] =
 			"{thread} asks in a handler for {lock}, which it already holds",
-		[HANG_STEP_HELD_BEFORE_FORK] = "{thread} waits for {lock}, held since before the "
-					       "fork that made this process",
+		[HANG_STEP_HELD_BEFORE_FORK] =
+			"{thread} waits for {lock}, held since before the fork",
 		[HANG_STEP_TAKEN_ITSELF] = "{thread} waits for {lock}, which it holds itself",
 		[HANG_STEP_CHANGING_HANDS] = "{thread} waits for {lock}, which is changing hands",
 		[HANG_STEP_DESTROY] = "{thread} waits to destroy {lock}, which still has a waiter",
@@ -51,8 +51,8 @@ const char *hang_step_text(enum hang_step step)
 		[HANG_STEP_WRITE] = "{thread} waits to write to {lock}",
 		[HANG_STEP_WRITE_TO] =
 			"{thread} waits to write to the full {lock}, whose other end {holder} has",
-		[HANG_STEP_WRITE_OWN] = "{thread} waits to write to the full {lock}, whose other "
-					"end its own process has",
+		[HANG_STEP_WRITE_OWN] =
+			"{thread} waits to write to the full {lock}, which its own process reads",
 		[HANG_STEP_POLL] = "{thread} waits for events on {lock}",
 		[HANG_STEP_POLL_FROM] = "{thread} waits for events on {lock}, from {holder}",
 		[HANG_STEP_FILE_LOCK_OWN] =

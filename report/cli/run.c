@@ -174,6 +174,7 @@ static int run_command(struct run *run, const char *library)
 	give_notice(run, idleness_notice(run, was_warned));
 	give_notice(run, json_incref(run->interruption));
 	recorder_catch_up(&run->recorder, true);
+	recorder_add_inversions(&run->recorder);
 	return conclude(run);
 }
 
@@ -199,6 +200,7 @@ int run_main(int argc, char **argv)
 	    (run.server = server_open(take_from_library, &run))) {
 		recorder->symbolizer = symbolizer_new(&run.flags.search);
 		recorder->results = results_new(recorder->symbolizer, &run.suppressions);
+		recorder->orders = orders_new();
 		recorder->show_known = run.flags.output.show_known;
 		recorder->all_instances = run.flags.selection.all_instances =
 			run.flags.all_instances;
@@ -206,6 +208,7 @@ int run_main(int argc, char **argv)
 				 ? run_command(&run, library)
 				 : EXIT_TROUBLE;
 		json_decref(run.interruption);
+		orders_free(recorder->orders);
 		results_free(recorder->results);
 		results_free(run.flags.selection.baseline);
 		symbolizer_free(recorder->symbolizer);

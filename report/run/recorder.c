@@ -69,6 +69,7 @@ static bool take_symbolized(struct recorder *recorder, json_t *record, pid_t liv
 {
 	pid_t pid = field_count(record, "pid") ? (pid_t)field_count(record, "pid") : live;
 	enum admission admission = results_add(recorder->results, record, live);
+	orders_add(recorder->orders, record);
 	if (admission == ADMITTED_SUPPRESSED)
 		return true;
 	append_to_log(recorder, record, pid);
@@ -105,6 +106,15 @@ void recorder_catch_up(struct recorder *recorder, bool waits)
 		take_symbolized(recorder, record, 0);
 		json_decref(record);
 	}
+}
+
+void recorder_add_inversions(struct recorder *recorder)
+{
+	json_t *found = orders_conclude(recorder->orders);
+	for (size_t i = 0; i < json_array_size(found); i++)
+		recorder_take(recorder, json_array_get(found, i), 0);
+	json_decref(found);
+	recorder_catch_up(recorder, true);
 }
 
 /* A bug is printed when it is first seen, before its other instances are known. The last remark of
