@@ -1,0 +1,3 @@
+#include "tests/scenarios/harness/driver.h"
+
+SCENARIO_TESTS(families, FAMILY_SCENARIOS)
