@@ -6,6 +6,7 @@
 #include "preload/base/state_lock.h"
 #include "preload/events/thread_life.h"
 #include "preload/intercept/blocking.h"
+#include "preload/intercept/libraries/families.h"
 #include "preload/intercept/mutex.h"
 
 #include <errno.h>
@@ -150,6 +151,8 @@ EXPORT int pthread_cancel(pthread_t thread)
 EXPORT int pthread_key_create(pthread_key_t *key, void (*destructor)(void *))
 {
 	checker_ensure_started();
+	if (!destructor)
+		plan9port_key_is_made(__builtin_return_address(0));
 	int error = real.pthread_key_create(key, destructor);
 	return error == EAGAIN && thread_life_give_up_key()
 		       ? real.pthread_key_create(key, destructor)
