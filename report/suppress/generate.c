@@ -1,85 +1,70 @@
 #include "report/suppress/generate.h"
 
-#include "report/base/fields.h"
-#include "report/base/files.h"
-#include "report/base/memory.h"
-#include "report/format/escape.h"
-#include "report/format/stdlib_code.h"
+#include "report/base/kinds.h"
+#include "report/format/fields.h"
+#include "report/format/finding.h"
+#include "report/suppress/terms.h"
 
-#include <stdlib.h>
-#include <string.h>
-
-/* The first name of each sort in a finding's own code. */
-struct candidates {
-	const char *function, *module;
-};
-
-static void consider_frame(json_t *frame, void *context)
+/* A rule does not compare an id's last digits, so bugs that differ only there need more in theirs.
+ */
+static json_t *count_look_alikes(const json_t *findings)
 {
-	struct candidates *found = context;
-	const char *module = field_text(frame, "module");
+	json_t *counts = json_object(), *finding;
 	size_t i;
-	json_t *symbol;
-	if (found->module || is_stdlib_module(base_name(module)))
-		return;
-	json_array_foreach (json_object_get(frame, "symbols"), i, symbol) {
-		const char *function = field_text(symbol, "function");
-		if (is_stdlib_file(field_text(symbol, "file")) || is_stdlib_function(function))
-			continue;
-		found->function = *function ? function : NULL;
-		found->module = module;
-		return;
+	json_array_foreach (findings, i, finding) {
+		char stem[ID_DIGITS_COMPARED + 1];
+		snprintf(stem, sizeof stem, "%s", field_text(finding, "id"));
+		if (field_count(finding, "instance") <= 1)
+			field_add(counts, stem, 1);
 	}
-	if (i == 0 && *module)
-		found->module = module;
+	return counts;
 }
 
-/* A star stands for what would end the line, start a comment or steer a terminal. */
-static void write_pattern(FILE *out, const char *name)
+/* " && bank.c:41" for a bug that its id does not tell from another, if all of it is at one place.
+ */
+static const char *narrowing(struct pool *pool, const json_t *record, const struct finding *finding,
+			     const json_t *look_alikes)
+{
+	const char *stem = pool_text(pool, "%.*s", ID_DIGITS_COMPARED, finding->id);
+	const char *place = frame_short_place(finding->site);
+	bool can_be_typed = strpbrk(place, ":+") && !strpbrk(place, " \\");
+	if (field_count(look_alikes, stem) < 2 || !can_be_typed ||
+	    json_array_size(json_object_get(record, "other_places")) > 0)
+		return "";
+	return pool_text(pool, " && %s", place);
+}
+
+static void write_rules(FILE *out, const json_t *record, const json_t *look_alikes)
 {
 	struct pool pool = {0};
-	for (const char *at = name; *at;) {
-		size_t length = utf8_length(at) ? utf8_length(at) : 1;
-		const char *character = pool_text(&pool, "%.*s", (int)length, at);
-		bool is_plain = strcmp(visible(&pool, character, 16), character) == 0 &&
-				!(*at == '#' && at > name && at[-1] == ' ');
-		fputs(is_plain ? character : "*", out);
-		at += length;
+	struct finding finding = finding_read(&pool, record);
+	const char *kind = kind_named(finding.kind) ? finding.kind : "*";
+	fprintf(out, "# %s%s%s\n", finding.title, finding.site ? " at " : "",
+		frame_text(&pool, finding.site));
+	fprintf(out, "%s:id=%s%s\n", kind, finding.id,
+		narrowing(&pool, record, &finding, look_alikes));
+
+	/* Instances of one bug may involve other classes of lock, and so have ids of their own. */
+	size_t i;
+	json_t *other;
+	json_array_foreach (json_object_get(record, "ids"), i, other) {
+		const char *id = json_is_string(other) ? json_string_value(other) : "";
+		if (is_id_term(id, strlen(id)) && strncmp(id, finding.id, ID_DIGITS_COMPARED) != 0)
+			fprintf(out, "%s:id=%s\n", kind, id);
 	}
 	pool_free(&pool);
 }
 
-static char *rule_for(const json_t *finding)
-{
-	struct candidates found = {0};
-	record_visit(finding, &(struct record_visitor){consider_frame, NULL, &found});
-	const char *kind = field_text(finding, "kind");
-	if (found.function)
-		return formatted("%s:^%s$", kind, found.function);
-	if (found.module && *found.module)
-		return formatted("%s:%s%s$", kind, strchr(found.module, '/') ? "/" : "^",
-				 base_name(found.module));
-	return formatted("%s:*", kind);
-}
-
 static void write_suppressions(FILE *out, const json_t *results, const struct format_style *style)
 {
-	json_t *finding, *written = json_object();
+	const json_t *findings = json_object_get(results, "findings");
+	json_t *finding, *look_alikes = count_look_alikes(findings);
 	size_t i;
 	(void)style;
-	json_array_foreach (json_object_get(results, "findings"), i, finding) {
-		char *rule = rule_for(finding);
-		if (!json_object_get(finding, "baseline") && !json_object_get(written, rule)) {
-			json_object_set_new(written, rule, json_true());
-			fprintf(out, "# %s: ", field_text(finding, "id"));
-			text_write_escaped(out, field_text(finding, "title"));
-			fputc('\n', out);
-			write_pattern(out, rule);
-			fputc('\n', out);
-		}
-		free(rule);
-	}
-	json_decref(written);
+	json_array_foreach (findings, i, finding)
+		if (!flag_field(finding, "baseline") && field_count(finding, "instance") <= 1)
+			write_rules(out, finding, look_alikes);
+	json_decref(look_alikes);
 }
 
 const struct format suppressions_format = {"suppressions", write_suppressions};

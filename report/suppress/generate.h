@@ -1,6 +1,7 @@
+/* --gen-suppressions, as one more format. */
 #pragma once
 
 #include "report/format/format.h"
 
-/* Writes a suppression for each finding that is not in the baseline. */
+/* Writes rules that match each bug alone, by its id, unless it is in the baseline. */
 extern const struct format suppressions_format;

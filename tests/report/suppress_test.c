@@ -259,12 +259,25 @@ Test(suppress, generated_rules_cover_their_findings_and_no_others)
 	write_file("others", error_in("mine", 1));
 	prepare("build sample -s; ./sample >>log");
 	expect(shell("lockloop report --gen-suppressions log >rules"), 66, "");
-	assert_has(file_text(scratch_path("rules")), "\ndeadlock:^mine$\n");
-	assert_has(file_text(scratch_path("rules")), "\nbad-unlock:/sample$\n");
+	assert_has(file_text(scratch_path("rules")), " in mine\ndeadlock:id=");
 	struct outcome outcome = prepare("lockloop report --suppressions=rules log");
-	assert_has(outcome.out, "7 suppressed by 5 rules");
+	assert_has(outcome.out, "7 suppressed by 7 rules");
 	assert_lacks(outcome.out, "unused");
 	expect(shell("lockloop report --suppressions=rules others"), 66, "");
+}
+
+Test(suppress, a_generated_rule_spares_other_bugs_in_the_same_function)
+{
+	char *first = finding("bad-unlock", "error", 1,
+			      step(text_of("%s,%s", frame("helper", 1), frame("one", 5))));
+	char *second = finding("bad-unlock", "error", 1,
+			       step(text_of("%s,%s", frame("helper", 2), frame("one", 5))));
+	write_file("log", text_of("%s%s", first, second));
+	write_file("first", first);
+	write_file("second", second);
+	prepare("lockloop report --gen-suppressions log | head -n 2 >rules");
+	expect(shell("lockloop report --suppressions=rules first"), 0, "");
+	expect(shell("lockloop report --suppressions=rules second"), 66, "");
 }
 
 /* A finding whose one thread has this name, and whose lock function was called from this module. */
