@@ -4,12 +4,14 @@
 
 struct table path_stacks;
 
+static const struct followed_path unknown;
+
 bool path_handler_may_run(void)
 {
 	return checker.bits & CHECKER_HANDLER;
 }
 
-static struct followed_path ended(uint64_t path, uintptr_t end)
+INLINE struct followed_path ended(uint64_t path, uintptr_t end)
 {
 	return (struct followed_path){(stack_id)table_get(&path_stacks, path), end};
 }
@@ -23,12 +25,11 @@ static uintptr_t page_end(uintptr_t sp)
  * each step begins in the frame of a function that is running, and stays in that frame: its size is
  * the one in the unwind tables, which have proved right for this site, or is less than a page.
  * After a step that has once proved wrong, the limit is the end of the page. */
-struct followed_path path_follow(struct caller caller, struct own_stack own)
+static NOINLINE struct followed_path follow_any_steps(const struct caller *from,
+						      struct own_stack own)
 {
-	static const struct followed_path unknown;
+	struct caller caller = *from;
 	struct table_view steps = table_view(&site_steps);
-	if (UNLIKELY(!steps.entries))
-		return unknown;
 	bool at_home = own_stack_has(own, caller.sp);
 	uintptr_t limit = at_home ? own.top : UINTPTR_MAX;
 	uintptr_t pc = strip_signature(caller.pc), sp = caller.sp, fp = caller.fp;
@@ -36,7 +37,7 @@ struct followed_path path_follow(struct caller caller, struct own_stack own)
 	for (unsigned left = STACK_DEPTH_MOST; left > 0; left--) {
 		union site_step step = {table_search(steps, pc)};
 		uint64_t before = path;
-		path = path_extend(path, frame_of(pc, step.module));
+		path = path_extend(path, pc, step.module);
 		uintptr_t base = sp;
 		if (step.kind == STEP_FROM_FP) {
 			if (UNLIKELY(fp - sp >= (at_home ? limit - sp : PAGE_BYTES) || fp % 8))
@@ -66,6 +67,28 @@ struct followed_path path_follow(struct caller caller, struct own_stack own)
 		uintptr_t saved_fp = stack_word(slot - step.fp_below * sizeof pc);
 		fp = step.fp_below ? saved_fp : fp;
 		sp = base + step.cfa * sizeof pc;
+	}
+	return ended(path, sp);
+}
+
+/* Optimised code has frames of fixed sizes, and this loop is for stacks of nothing else. */
+struct followed_path path_follow(const struct caller *caller, struct own_stack own)
+{
+	struct table_view steps = table_view(&site_steps);
+	if (UNLIKELY(!steps.entries))
+		return unknown;
+	uintptr_t pc = strip_signature(caller->pc), sp = caller->sp;
+	uintptr_t limit = own_stack_has(own, sp) ? own.top : UINTPTR_MAX;
+	uint64_t path = PATH_EMPTY;
+	for (unsigned left = STACK_DEPTH_MOST; LIKELY(left > 0); left--) {
+		union site_step step = {table_search(steps, pc)};
+		path = path_extend(path, pc, step.module);
+		uintptr_t slot = sp + step.return_address * sizeof pc;
+		if (UNLIKELY(step.kind != STEP_FROM_SP) || UNLIKELY(slot >= limit))
+			return step.kind == STEP_END ? ended(path, sp)
+						     : follow_any_steps(caller, own);
+		pc = strip_signature(stack_word(slot));
+		sp = RETURN_ADDRESS_ENDS_FRAME ? slot + sizeof pc : sp + step.cfa * sizeof pc;
 	}
 	return ended(path, sp);
 }

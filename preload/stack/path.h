@@ -35,10 +35,10 @@ INLINE uintptr_t mapped_end(struct own_stack own, uintptr_t sp)
 
 #define PATH_EMPTY UINT64_C(0x243f6a8885a308d3)
 
-INLINE uint64_t path_extend(uint64_t path, frame_word frame)
+INLINE uint64_t path_extend(uint64_t path, frame_word place, module_id module)
 {
-	uint64_t product = (path ^ frame) * UINT64_C(0xd6e8feb86659fd93);
-	return product << 29 | product >> 35;
+	uint64_t product = (path ^ place) * UINT64_C(0x9e3779b97f4a7c15);
+	return (product << 29 | product >> 35) + module;
 }
 
 /* The stack of each path that has been walked. */
@@ -50,7 +50,7 @@ struct followed_path {
 };
 
 /* Follows the caller's frames by their sites' steps. Takes no lock and makes no system call. */
-struct followed_path path_follow(struct caller caller, struct own_stack own);
+struct followed_path path_follow(const struct caller *caller, struct own_stack own);
 /* Off the thread's own stack: whether the signal handler whose frame a walk has reached may still
  * be running. A fiber that was made in a handler keeps that frame for good, and what lies behind
  * it is the stack of its maker, which may be gone. */

@@ -10,7 +10,7 @@
 /* A callee-saved register is named by its index in the lists below, where the frame pointer is
  * first. Unwind rules may also name the stack pointer. */
 #if defined __x86_64__
-enum { SAVED_REGISTERS = 6, DWARF_SP = 7 };
+enum { SAVED_REGISTERS = 6, DWARF_SP = 7, RETURN_ADDRESS_ENDS_FRAME = true };
 #define DWARF_NUMBERS 6, 3, 12, 13, 14, 15
 #define IN_SIGNAL_FRAME(name) offsetof(ucontext_t, uc_mcontext.gregs[REG_##name])
 #define SIGNAL_FRAME_OFFSETS                                                                    \
@@ -19,7 +19,7 @@ enum { SAVED_REGISTERS = 6, DWARF_SP = 7 };
 enum { SIGNAL_PC = IN_SIGNAL_FRAME(RIP), SIGNAL_SP = IN_SIGNAL_FRAME(RSP), SIGNAL_LINK = 0 };
 #define SIGRETURN_CODE 0x48, 0xc7, 0xc0, 0x0f, 0, 0, 0, 0x0f, 0x05
 #else
-enum { SAVED_REGISTERS = 11, DWARF_SP = 31 };
+enum { SAVED_REGISTERS = 11, DWARF_SP = 31, RETURN_ADDRESS_ENDS_FRAME = false };
 #define DWARF_NUMBERS 29, 19, 20, 21, 22, 23, 24, 25, 26, 27, 28
 #define IN_SIGNAL_FRAME(name) (sizeof(siginfo_t) + offsetof(ucontext_t, uc_mcontext.name))
 #define SAVED_X(number) IN_SIGNAL_FRAME(regs[number])

@@ -22,11 +22,6 @@ void unwind_set_landmark(enum landmark landmark, uintptr_t function)
 	STORE(landmarks[landmark], function);
 }
 
-static frame_word place_of(const struct code_site *site)
-{
-	return frame_pc(site->frame) | (site->frame & FRAME_EXACT);
-}
-
 const struct code_site *site_find(frame_word place)
 {
 	return (const struct code_site *)table_get(&sites, place);
@@ -34,7 +29,7 @@ const struct code_site *site_find(frame_word place)
 
 union site_step site_step(const struct code_site *site)
 {
-	return (union site_step){table_get(&site_steps, place_of(site))};
+	return (union site_step){table_get(&site_steps, site_place(site))};
 }
 
 static bool is_sigreturn(uintptr_t pc)
@@ -124,6 +119,7 @@ static union site_step step_of_rule(const struct cfi_rule *rule)
 	bool from_sp = cfa.from == REGISTER_SP;
 	if (cfa.base != CFI_REGISTER_PLUS || (!from_sp && cfa.from != REGISTER_FP) ||
 	    !fits_words(cfa.offset, UINT16_MAX) || to.base != CFI_AT_CFA || to.offset >= 0 ||
+	    (RETURN_ADDRESS_ENDS_FRAME && to.offset != -8) ||
 	    !fits_words(return_address, UINT16_MAX) || !fits_words(fp_below, UINT8_MAX) ||
 	    fp_below > return_address || (fp.base != CFI_UNCHANGED && !fp_below))
 		return (union site_step){.kind = STEP_BY_RULE};
@@ -146,8 +142,8 @@ void site_was_tried(const struct code_site *site, bool led_to_known_code)
 		 (!led_to_known_code || site_step(site).kind & STEP_DOUBTFUL))
 		step.kind |= STEP_DOUBTFUL;
 	step.module = frame_module(site->frame);
-	if (site == site_find(place_of(site)))
-		table_put(&site_steps, place_of(site), step.word);
+	if (site == site_find(site_place(site)))
+		table_put(&site_steps, site_place(site), step.word);
 }
 
 /* No thread is running in a module that is gone, so none is reading its sites. */
@@ -155,8 +151,8 @@ static void forget_list(const struct site_list *list)
 {
 	for (struct code_site *site = list->first, *next; site; site = next) {
 		next = site->next;
-		table_put(&site_steps, place_of(site), 0);
-		table_put(&sites, place_of(site), 0);
+		table_put(&site_steps, site_place(site), 0);
+		table_put(&sites, site_place(site), 0);
 		site->next = spare_sites;
 		spare_sites = site;
 	}

@@ -37,14 +37,21 @@ enum step_kind {
 union site_step {
 	uint64_t word;
 	struct {
-		uint16_t return_address, cfa;
+		uint16_t return_address;
 		uint8_t kind;
 		uint8_t fp_below; /* from the return address to the saved fp; 0 if fp is kept */
+		uint16_t cfa;
 		module_id module;
 	};
 };
 
-/* By `frame_of(pc, 0)`, with FRAME_EXACT if it is no return address. */
+/* Sites are found by their place: the pc, with FRAME_EXACT if it is no return address. */
+static inline frame_word site_place(const struct code_site *site)
+{
+	return frame_pc(site->frame) | (site->frame & FRAME_EXACT);
+}
+
+/* The step of each place. */
 extern INTERNAL struct table site_steps;
 
 /* NULL if it has not been learnt. */

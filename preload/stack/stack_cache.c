@@ -11,7 +11,7 @@ enum { FIRST_BLOCK = 4096, BLOCK_MOST = 512 * 1024, BYTES_PER_BUCKET = 32 };
  */
 enum { CHAIN_MOST = 4 };
 /* Prime, so that the choice does not fall into step with a loop. */
-enum { MISSES_PER_TURN = 2039 };
+enum { MISSES_PER_TURN = 4093 };
 enum { FP_FACTOR = 0x9e37 };
 
 /* The kernel maps nothing else so near the top of the first stack, whatever its limit. */
@@ -161,23 +161,34 @@ static NOINLINE stack_id find_and_remember(struct stack_cache *cache, struct cal
 	return stack;
 }
 
+/* Where far more stacks share a bucket than it can hold, searching it is in vain. It is then cut
+ * down to its first entry until the next turn. */
 static bool wants_entry(struct stack_cache *cache, struct caller caller)
 {
-	if (--cache->misses_left <= 0) {
+	enum { VAIN_SEARCHES_MOST = 16 };
+	struct remembered_stack *first =
+		LOAD(cache->buckets[stack_bucket(cache, caller.pc, caller.sp)]);
+	int32_t length = 0;
+	for (const struct remembered_stack *known = first; known; known = known->next)
+		length++;
+	bool in_vain = length == CHAIN_MOST && cache->misses_seen - cache->misses_left == length;
+	cache->vain_searches = in_vain ? cache->vain_searches + 1 : 0;
+	if (in_vain && cache->vain_searches == VAIN_SEARCHES_MOST) {
+		first->next = NULL;
+		cache->resting = true;
+	}
+	bool new_turn = --cache->misses_left <= 0;
+	if (new_turn) {
 		cache->misses_left = MISSES_PER_TURN;
 		cache->resting = false;
-		return true;
 	}
-	const struct remembered_stack *known =
-		LOAD(cache->buckets[stack_bucket(cache, caller.pc, caller.sp)]);
-	for (int length = 1; known && length < CHAIN_MOST; length++)
-		known = known->next;
-	return !known && !cache->resting;
+	cache->misses_seen = cache->misses_left;
+	return new_turn || (length < CHAIN_MOST && !cache->resting);
 }
 
 stack_id stack_find(struct stack_cache *cache, struct caller caller)
 {
-	struct followed_path path = path_follow(caller, cache->own);
+	struct followed_path path = path_follow(&caller, cache->own);
 	if (wants_entry(cache, caller) &&
 	    (!path.stack || path.end <= mapped_end(cache->own, caller.sp)))
 		return find_and_remember(cache, caller);

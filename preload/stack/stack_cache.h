@@ -29,9 +29,11 @@ struct stack_cache {
 	uint32_t mask;
 	int32_t misses_left; /* until the next stack that misses is put first in its bucket */
 	struct own_stack own;
-	uint32_t used;       /* bytes of the block */
-	uint32_t turns_full; /* how often misses_left has run out since the block filled up */
-	bool resting;        /* no entry is made until misses_left runs out */
+	uint32_t used;          /* bytes of the block */
+	uint32_t turns_full;    /* how often misses_left has run out since the block filled up */
+	int32_t misses_seen;    /* misses_left, as stack_find last left it */
+	uint16_t vain_searches; /* in a row, with no stack found behind the first of a bucket */
+	bool resting;           /* no entry is made until misses_left runs out */
 };
 
 INLINE size_t stack_bucket(const struct stack_cache *cache, uintptr_t pc, uintptr_t sp)
@@ -39,21 +41,27 @@ INLINE size_t stack_bucket(const struct stack_cache *cache, uintptr_t pc, uintpt
 	return (pc + sp) * 0x61c88647 >> 16 & cache->mask;
 }
 
+INLINE uint64_t checksum_add(uint64_t sum, uintptr_t sp, uint16_t offset, uint32_t factor)
+{
+	sum += stack_word(sp + offset * sizeof sum) * factor;
+	/* One at a time, or the compiler takes registers that a wrapper would have to save. */
+	__asm__("" : "+r"(sum));
+	return sum;
+}
+
 /* Each word has a factor of its own, so changes in two of them do not cancel out. */
 INLINE uint64_t stack_checksum(const struct remembered_stack *known, struct caller caller)
 {
-	const uint16_t *offset = known->offsets, *end = offset + known->slot_count;
 	uint64_t sum = caller.pc + caller.fp * known->fp_factor;
-	for (;;) {
-		sum += stack_word(caller.sp + offset[0] * sizeof sum) * 0x7feb352d +
-		       stack_word(caller.sp + offset[1] * sizeof sum) * 0x6c8e9cf5 +
-		       stack_word(caller.sp + offset[2] * sizeof sum) * 0x45d9f3b7 +
-		       stack_word(caller.sp + offset[3] * sizeof sum) * 0x5bd1e995;
-		offset += SLOTS_PER_ROUND;
-		if (offset >= end)
-			return sum;
-		sum *= 0x27d4eb2f;
-	}
+	size_t left = known->slot_count;
+	do {
+		sum = checksum_add(sum * 0x27d4eb2f, caller.sp, known->offsets[left - 1],
+				   0x7feb352d);
+		sum = checksum_add(sum, caller.sp, known->offsets[left - 2], 0x6c8e9cf5);
+		sum = checksum_add(sum, caller.sp, known->offsets[left - 3], 0x45d9f3b7);
+		sum = checksum_add(sum, caller.sp, known->offsets[left - 4], 0x5bd1e995);
+	} while (left -= SLOTS_PER_ROUND);
+	return sum;
 }
 
 /* The first way alone; NULL if it fails. It also fails now and then for a stack that is not first

@@ -148,7 +148,7 @@ static struct lazy_register follow(struct walker *walker, struct lazy_register n
 				      place.base == CFI_AT_REGISTER ? VALUE_IN_SLOT : VALUE_KNOWN};
 }
 
-/* With `doubtful`, it stays in the page: see path_follow. */
+/* With `doubtful`, it stays in the page: see path.c. */
 static bool step_out_of_function(struct walker *walker, const struct cfi_rule *rule, bool doubtful)
 {
 	if (rule->return_address.base == CFI_UNKNOWN || rule->cfa.base == CFI_UNKNOWN)
@@ -253,7 +253,7 @@ static bool step_out(struct walker *walker, const struct code_site *site)
 /* Moves on from the site, and returns the caller's. NULL at the end of the stack. */
 static const struct code_site *advance(struct walker *walker, const struct code_site *site)
 {
-	walker->path = path_extend(walker->path, site->frame);
+	walker->path = path_extend(walker->path, site_place(site), frame_module(site->frame));
 	bool was_astray = walker->astray;
 	uintptr_t page_end = mapped_end((struct own_stack){0}, walker->sp);
 	bool stepped = !ends_in_old_handler(walker, site) &&

@@ -48,7 +48,7 @@ static NOINLINE void capture(void)
 {
 	struct caller caller = CALLER;
 	was_recalled = stack_recall(&cache, caller);
-	was_followed = path_follow(caller, cache.own).stack;
+	was_followed = path_follow(&caller, cache.own).stack;
 	last_stack = stack_capture_for(&cache, caller, lock_taken);
 	captures++;
 	disagreements += !libunwind_agrees(stack_get(last_stack), caller.pc);
@@ -234,7 +234,7 @@ Test(unwind, many_paths_to_one_pc_and_sp_are_known_without_the_lock)
 
 Test(unwind, a_stack_that_becomes_common_takes_the_place_of_others)
 {
-	static volatile unsigned calls = 3000;
+	static volatile unsigned calls = 5000;
 	cr_assert(stack_cache_init(&cache));
 	for (unsigned call = 0; call < calls; call++)
 		branch(64 + (call < 128 ? call / 2 : 63));
