@@ -7,6 +7,7 @@
 #include "preload/check/places.h"
 #include "preload/check/profile.h"
 #include "preload/check/single_edge.h"
+#include "preload/state/stale_holds.h"
 
 /* An acquisition makes an edge from every held lock, with the others as its gates. Under more than
  * SOURCES_MOST locks that would take quadratic space, so only the outermost and innermost few are
@@ -132,6 +133,9 @@ static void add_class_edge(struct adding *adding, const struct claim *held, node
 
 INLINE void link_nodes(struct adding *adding, const struct claim *held, node_id from, node_id to)
 {
+	if (UNLIKELY(held->lock.traits & TRAIT_RELEASED_UNSEEN) &&
+	    hold_is_stale(adding->self, held))
+		return;
 	gate_word gates[GATES_MOST];
 	struct ordering ordering =
 		ordering_of(adding->self, adding->sources, held, adding->wanted, gates);
@@ -271,9 +275,10 @@ bool order_mark_newborn(struct thread *self, struct claim *claim)
 {
 	const struct claim *held = single_edge_source(self);
 	if (!held || !held->lock.address || claim->mode & (CLAIM_TRY | CLAIM_TIMED) ||
+	    held->lock.traits & TRAIT_RELEASED_UNSEEN ||
 	    checker.bits & (CHECKER_THOROUGH | CHECKER_PROFILING))
 		return false;
-	node_id from = node_peek(&held->lock);
+	node_id from = single_edge_parent(self, held);
 	/* A class, on either side, needs the edge in the graph. */
 	node_id annotated = from ? node_peek_address(claim->lock.address) : 0;
 	if (!from || node_get(from)->flags || (annotated && !LOAD(node_get(annotated)->vertex.key)))

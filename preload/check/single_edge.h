@@ -13,6 +13,21 @@ INLINE const struct claim *single_edge_source(const struct thread *self)
 	return self->held.top == self->held.base + 1 && !(first->mode & CLAIM_READ) ? first : NULL;
 }
 
+/* The node of that lock, or 0. The thread remembers it, since one lock is often over many. */
+INLINE node_id single_edge_parent(struct thread *self, const struct claim *held)
+{
+	node_id id = (node_id)(self->parent_tag >> MARK_FIELD_BITS);
+	if (held->lock.key == self->parent_key && pool_has(&lock_graph.vertices, id) &&
+	    LOAD(node_get(id)->vertex.key) == held->lock.key &&
+	    mark_tag(id, node_get(id)->life) == self->parent_tag)
+		return id;
+	if ((id = node_peek(&held->lock))) {
+		self->parent_key = held->lock.key;
+		self->parent_tag = mark_tag(id, node_get(id)->life);
+	}
+	return id;
+}
+
 /* An edge that is lacking may be there in a safer form. */
 struct single_edge {
 	enum {
@@ -43,11 +58,9 @@ INLINE struct single_edge single_edge_by_bitmap(const struct thread *self, node_
 INLINE struct single_edge single_edge_by_search(struct thread *self, const struct lock *wanted)
 {
 	const struct claim *held = single_edge_source(self);
-	node_id from = held ? node_peek(&held->lock) : 0;
+	node_id from = held ? single_edge_parent(self, held) : 0;
 	if (!from)
 		return (struct single_edge){SINGLE_EDGE_UNSETTLED, 0, 0};
-	self->parent_key = held->lock.key;
-	self->parent_tag = mark_tag(from, node_get(from)->life);
 	if (mark_first_tag(wanted) == self->parent_tag)
 		return (struct single_edge){SINGLE_EDGE_IN_MARK, from, 0};
 	node_id to = node_peek(wanted);

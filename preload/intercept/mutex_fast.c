@@ -1,13 +1,15 @@
-/* Lock, trylock and unlock of an ordinary mutex, when no thread has to sleep. These take and
- * release it as glibc does, without the call; every other case goes to glibc through mutex.c.
+/* Lock, trylock, unlock, init and destroy of an ordinary mutex, when no thread has to sleep. These
+ * do what glibc does, without the call; every other case goes to glibc through mutex.c.
  *
  * Whatever is rare is in a function of its own that is reached by a jump, with the caller's
  * registers as separate arguments, so that the usual path saves no registers and stores no
  * structure. */
 #include "preload/base/settings.h"
+#include "preload/check/newborn.h"
 #include "preload/check/profile.h"
 #include "preload/intercept/mutex_taken.h"
 
+#include <string.h>
 #include <sys/single_threaded.h>
 
 INLINE bool is_recursive(int kind)
@@ -247,3 +249,43 @@ EXPORT int pthread_mutex_unlock(pthread_mutex_t *mutex)
 			    : unlock_any_kind(mutex, caller.pc, caller.sp, caller.fp);
 }
 OLD_NAME(pthread_mutex_unlock);
+
+/* The stack of a call that ends a lifetime. Unless it is 0, the thread is inside the checker. */
+INLINE stack_id enter_if_nodeless(const pthread_mutex_t *mutex, struct caller caller)
+{
+	if (UNLIKELY(checker.bits) || UNLIKELY(!node_is_absent(mutex)))
+		return 0;
+	struct thread *self = checker_enter_fast();
+	const struct remembered_stack *known = stack_recall(&self->stacks, caller);
+	if (LIKELY(known))
+		return known->stack;
+	checker.bits = 0;
+	return 0;
+}
+
+bool mutex_init_quickly(pthread_mutex_t *mutex, uintptr_t pc, uintptr_t sp, uintptr_t fp)
+{
+	/* The bytes may be anything. If they could be a held mutex, they get a closer look. */
+	bool may_be_held = (unsigned)mutex_kind(mutex) < 1024 && mutex_is_held(mutex);
+	stack_id stack = may_be_held ? 0 : enter_if_nodeless(mutex, (struct caller){pc, sp, fp});
+	if (UNLIKELY(!stack))
+		return false;
+	uint32_t slot = address_bucket(mutex, BIRTHS_KEPT);
+	births.addresses[slot] = mutex;
+	births.stacks[slot] = stack;
+	memset(mutex, 0, sizeof(pthread_mutex_t));
+	return checker_leave_fast(true);
+}
+
+bool mutex_destroy_quickly(pthread_mutex_t *mutex, uintptr_t pc, uintptr_t sp, uintptr_t fp)
+{
+	/* A thread in a cond wait is still a user. */
+	bool unused = mutex_is_ordinary(mutex_kind(mutex)) && !mutex_word(mutex) &&
+		      !LOAD(mutex->__data.__nusers);
+	stack_id stack = unused ? enter_if_nodeless(mutex, (struct caller){pc, sp, fp}) : 0;
+	if (UNLIKELY(!stack))
+		return false;
+	STORE(mutex->__data.__kind, MUTEX_DESTROYED);
+	STORE(*mutex_mark(mutex), mark_of_destroyed(stack));
+	return checker_leave_fast(true);
+}

@@ -1,5 +1,6 @@
 #include "preload/intercept/mutex_taken.h"
 
+#include "preload/check/newborn.h"
 #include "preload/check/order.h"
 #include "preload/check/signal_safety.h"
 #include "preload/check/single_edge.h"
@@ -10,6 +11,26 @@ NOINLINE int taken_check_all(pthread_mutex_t *mutex, stack_id stack, uint32_t mo
 	event_acquired(checker.self, &claim, false);
 	checker_leave();
 	return 0;
+}
+
+/* Many mutexes are taken only a few times, so the first time matters. */
+NOINLINE int taken_first_time(pthread_mutex_t *mutex, stack_id stack, uint32_t mode)
+{
+	struct thread *self = checker.self;
+	const struct held *first = self->held.base;
+	if (self->held.top > first + 1 ||
+	    (self->held.top > first && first->claim.lock.address == mutex))
+		return taken_check_all(mutex, stack, mode);
+	struct claim claim = mutex_claim(mutex, mutex_kind(mutex), stack, mode);
+	claim.lock.key = 0;
+	if (newborn_is_first_taken(self, &claim))
+		claim.mode |= CLAIM_NEWBORN;
+	if (self->held.top == first)
+		STORE(*mutex_mark(mutex), mark_next(&self->random));
+	else if (!order_mark_newborn(self, &claim))
+		return taken_check_all(mutex, stack, claim.mode);
+	return taken_in_known_order(self, mutex,
+				    mutex_claim(mutex, mutex_kind(mutex), stack, mode));
 }
 
 NOINLINE int taken_check_signals(pthread_mutex_t *mutex, stack_id stack, uint32_t mode)

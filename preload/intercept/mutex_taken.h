@@ -7,9 +7,15 @@
 #include "preload/state/identity.h"
 
 int taken_check_all(pthread_mutex_t *mutex, stack_id stack, uint32_t mode);
+int taken_first_time(pthread_mutex_t *mutex, stack_id stack, uint32_t mode);
 int taken_check_signals(pthread_mutex_t *mutex, stack_id stack, uint32_t mode);
 int taken_ask_tables(pthread_mutex_t *mutex, stack_id stack, uint32_t mode);
 int taken_ask_bitmap(pthread_mutex_t *mutex, stack_id stack, node_id node);
+
+/* Init and destroy of a free, ordinary mutex that has no node. False, with nothing done, in any
+ * other case. These two are called outside the checker. */
+bool mutex_init_quickly(pthread_mutex_t *mutex, uintptr_t pc, uintptr_t sp, uintptr_t fp);
+bool mutex_destroy_quickly(pthread_mutex_t *mutex, uintptr_t pc, uintptr_t sp, uintptr_t fp);
 
 /* The key means nothing if the mark is 0. */
 INLINE struct claim mutex_claim_marked(pthread_mutex_t *mutex, int kind, uint64_t mark,
@@ -37,7 +43,7 @@ INLINE int mutex_taken(struct thread *self, pthread_mutex_t *mutex, int kind, st
 {
 	uint64_t mark = *mutex_mark(mutex);
 	if (UNLIKELY(!mark))
-		return taken_check_all(mutex, stack, mode);
+		return taken_first_time(mutex, stack, mode);
 	struct claim claim = mutex_claim_marked(mutex, kind, mark, stack, mode);
 	if (LIKELY(fast_order_repeats(self, &claim)))
 		return taken_in_known_order(self, mutex, claim);

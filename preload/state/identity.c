@@ -89,10 +89,7 @@ void node_retire(node_id id)
 
 void node_forget_address(const volatile void *address)
 {
-	uint32_t before = __atomic_load_n(&node_table.sequence, __ATOMIC_ACQUIRE);
-	bool seen = node_peek_address(address) != 0;
-	if ((!seen && !(before & 1) && SEQUENCE_UNCHANGED(node_table.sequence, before)) ||
-	    !state_lock())
+	if (node_is_absent(address) || !state_lock())
 		return;
 	node_id id = node_peek_address(address);
 	if (id)

@@ -99,6 +99,14 @@ INLINE node_id node_peek(const struct lock *lock)
 	return id && LOAD(node_get(id)->vertex.key) == lock->key ? id : 0;
 }
 
+/* True if the address surely has no node. */
+INLINE bool node_is_absent(const volatile void *address)
+{
+	uint32_t before = __atomic_load_n(&node_table.sequence, __ATOMIC_ACQUIRE);
+	return !node_peek_address(address) && !(before & 1) &&
+	       SEQUENCE_UNCHANGED(node_table.sequence, before);
+}
+
 /* Without the state lock. It differs from the key of the last lock here that had a node, so that no
  * thread takes that one's orders for this one's. Until it has a node itself, it may change. */
 uint64_t node_key_of_unmarked(const volatile void *address);

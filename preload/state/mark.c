@@ -4,9 +4,15 @@
 
 #include <errno.h>
 
+/* An unmarked lock's type is not asked: the library may not have started yet. */
+static size_t short_mark_offset(const struct lock *lock)
+{
+	return lock->traits & TRAIT_UNMARKED ? 0 : lock_type_of(lock->type)->short_mark_offset;
+}
+
 static volatile uint32_t *short_mark(const struct lock *lock)
 {
-	size_t offset = lock_type_of(lock->type)->short_mark_offset;
+	size_t offset = short_mark_offset(lock);
 	return offset ? (volatile uint32_t *)((uintptr_t)lock->address + offset) : NULL;
 }
 
@@ -14,7 +20,7 @@ void mark_read(struct lock *lock)
 {
 	volatile uint64_t *words = lock_mark(lock);
 	if (!words) {
-		size_t offset = lock_type_of(lock->type)->short_mark_offset;
+		size_t offset = short_mark_offset(lock);
 		lock->key = offset ? mark_short_key(lock->address, offset)
 				   : node_key_of_unmarked(lock->address);
 		return;
@@ -59,7 +65,7 @@ void mark_destroyed(const struct lock *lock, stack_id stack)
 {
 	volatile uint64_t *mark = lock_mark(lock);
 	if (mark)
-		STORE(*mark, (uint64_t)stack << 32 | MARK_DESTROYED);
+		STORE(*mark, mark_of_destroyed(stack));
 }
 
 stack_id mark_destroyer(const struct lock *lock)

@@ -52,6 +52,11 @@ INLINE uint64_t mark_short_key(const volatile void *address, size_t offset)
 	return half ? mark_key(half << 32 | 1, address) : 0;
 }
 
+INLINE uint64_t mark_of_destroyed(stack_id destroyer)
+{
+	return (uint64_t)destroyer << 32 | MARK_DESTROYED;
+}
+
 /* `random` is the thread's generator. */
 INLINE uint64_t mark_next(uint64_t *random)
 {
