@@ -8,6 +8,7 @@
 enum { SMALLEST = 16, LARGE = 64 * 1024, BLOCK = 128 * 1024 };
 enum { CACHE_LINE = 64, SMALLEST_PAGE = 4096 };
 #define HUGE_PAGE ((size_t)2 << 20)
+#define HUGE_BLOCKS_FROM (16 * HUGE_PAGE)
 
 static struct {
 	size_t budget, mapped;
@@ -45,6 +46,22 @@ static void *map(size_t size)
 	return map_within(arena.budget, size);
 }
 
+/* Large tables are read at random, where a miss in the TLB costs as much as the one in the cache.
+ * NULL if memory is not plentiful. */
+static char *map_huge_page(void)
+{
+	char *memory =
+		arena.mapped + 2 * HUGE_PAGE <= arena.budget / 2 ? system_map(2 * HUGE_PAGE) : NULL;
+	if (!memory)
+		return NULL;
+	size_t before = -(uintptr_t)memory % HUGE_PAGE;
+	SYSTEM(munmap, memory, before);
+	SYSTEM(munmap, memory + before + HUGE_PAGE, HUGE_PAGE - before);
+	SYSTEM(madvise, memory + before, HUGE_PAGE, MADV_HUGEPAGE);
+	arena.mapped += HUGE_PAGE;
+	return memory + before;
+}
+
 static unsigned size_class(size_t size)
 {
 	return 64U - (unsigned)__builtin_clzl((size < SMALLEST ? SMALLEST : size) - 1);
@@ -54,11 +71,12 @@ static void *carve(size_t size, size_t alignment)
 {
 	size_t padding = -(uintptr_t)arena.next & (alignment - 1);
 	if ((size_t)(arena.end - arena.next) < padding + size) {
-		char *block = map(BLOCK);
+		char *huge = arena.mapped >= HUGE_BLOCKS_FROM ? map_huge_page() : NULL;
+		char *block = huge ? huge : map(BLOCK);
 		if (!block)
 			return NULL;
 		arena.next = block;
-		arena.end = block + BLOCK;
+		arena.end = block + (huge ? HUGE_PAGE : BLOCK);
 		padding = 0;
 	}
 	arena.next += padding + size;
@@ -114,23 +132,14 @@ void *arena_keep(size_t size)
 	return carve(size, sizeof(void *));
 }
 
-/* A large pool is read at random, where a miss in the TLB costs as much as the one in the cache. */
 static void map_huge_run(struct pool *pool, uint32_t chunk, size_t chunk_size)
 {
 	size_t count = HUGE_PAGE / chunk_size;
-	if (!count || HUGE_PAGE % chunk_size || chunk < count || chunk % count || !pool->end ||
-	    arena.mapped + 2 * HUGE_PAGE > arena.budget / 2)
+	if (!count || HUGE_PAGE % chunk_size || chunk < count || chunk % count || !pool->end)
 		return;
-	char *memory = system_map(2 * HUGE_PAGE);
-	if (!memory)
-		return;
-	size_t before = -(uintptr_t)memory % HUGE_PAGE;
-	SYSTEM(munmap, memory, before);
-	SYSTEM(munmap, memory + before + HUGE_PAGE, HUGE_PAGE - before);
-	SYSTEM(madvise, memory + before, HUGE_PAGE, MADV_HUGEPAGE);
-	arena.mapped += HUGE_PAGE;
-	for (size_t i = 0; i < count; i++)
-		pool->chunks[chunk + i] = memory + before + i * chunk_size;
+	char *memory = map_huge_page();
+	for (size_t i = 0; memory && i < count; i++)
+		pool->chunks[chunk + i] = memory + i * chunk_size;
 }
 
 bool pool_map_chunk(struct pool *pool, uint32_t index, size_t size)

@@ -1,7 +1,8 @@
 #include "preload/graph/edge_bitmap.h"
 
-/* Bits are made when they cost at most the first for each edge, and dropped past the second. */
-enum { BITS_PER_EDGE_AT_FIRST = 32, BITS_PER_EDGE_MOST = 128, SMALLEST_SIZE_LOG = 9 };
+/* Bits are made when they cost at most the first for each edge, and dropped past the second. At 64
+ * they fit where the table of a vertex with as many edges has just been outgrown. */
+enum { BITS_PER_EDGE_AT_FIRST = 64, BITS_PER_EDGE_MOST = 256, SMALLEST_SIZE_LOG = 9 };
 
 static size_t bytes_of(unsigned size_log)
 {
