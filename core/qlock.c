@@ -80,10 +80,36 @@ static void take_as_head(QLock *q, struct core_wait *wait)
 	}
 }
 
+/* Behind other waiters a thread would sleep, and have to be woken in its turn. If the hold is
+ * short, it costs everyone less that the thread overtakes them, for as long as that is allowed. But
+ * it would only slow another that is overtaking at full speed, as the credit shows. */
+static bool overtake_after_short_hold(QLock *q)
+{
+	enum { LOOKS = 6, RAPID_OVERTAKES = 8 };
+	for (unsigned look = 0; look < LOOKS && core_queue_length(&q->queue); look++) {
+		unsigned credit = CORE_LOAD(&q->credit, RELAXED);
+		unsigned stride = CORE_LOAD(&q->stride, RELAXED);
+		core_pause(FIRST_PAUSES);
+		unsigned spent = (credit - CORE_LOAD(&q->credit, RELAXED)) & LONGEST_STRIDE;
+		if (spent >= RAPID_OVERTAKES && stride == LONGEST_STRIDE &&
+		    CORE_LOAD(&q->stride, RELAXED) == LONGEST_STRIDE)
+			return false;
+		if (core_qlock_held(q))
+			continue;
+		if (!core_qlock_may_overtake(q))
+			return false;
+		if (core_qlock_take(q))
+			return true;
+	}
+	return false;
+}
+
 void core_qlock_wait(QLock *q, struct core_watch *watch)
 {
 	struct core_wait wait = {watch, 0};
 	int64_t arrival = core_now();
+	if (overtake_after_short_hold(q))
+		return;
 	core_queue_enter(&q->queue, &wait);
 	CORE_STORE(&q->since, arrival, RELAXED);
 	defer_to_rapid_overtaker(q, arrival);

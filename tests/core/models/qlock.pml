@@ -90,6 +90,10 @@ active [THREADS] proctype thread()
 		:: seen -> won = false
 		fi;
 		if
+		:: !won -> take() /* after a short hold, before it joins the queue */
+		:: skip
+		fi;
+		if
 		:: !won -> wait()
 		:: else
 		fi;
