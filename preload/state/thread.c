@@ -87,7 +87,7 @@ static void discard(struct thread *thread)
 static void reap(int32_t new_tid)
 {
 	/* In the child of a bare clone, the forking thread lives on under its parent's id. */
-	if (settings.pid != SYSTEM(getpid, 0))
+	if (!first_thread || settings.pid != SYSTEM(getpid, 0))
 		return;
 	struct thread *namesake = thread_with_tid(new_tid);
 	if (namesake)
