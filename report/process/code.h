@@ -1,4 +1,5 @@
-/* Reads the few instruction patterns that say what a thread is doing. */
+/* Reads a process's machine code: what a call led to, where a function begins, what it refers to.
+ */
 #pragma once
 
 #include "report/process/snapshot.h"

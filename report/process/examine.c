@@ -3,9 +3,9 @@
 #include "common/glibc.h"
 #include "report/base/memory.h"
 #include "report/process/calls.h"
-#include "report/process/code.h"
+#include "report/process/cond_destroy.h"
 #include "report/process/forked.h"
-#include "report/process/glibc.h"
+#include "report/process/glibc_waits.h"
 #include "report/process/go.h"
 #include "report/process/guards.h"
 #include "report/process/libc_locks.h"
@@ -13,6 +13,7 @@
 #include "report/process/modules.h"
 #include "report/process/own_locks.h"
 #include "report/process/python_waits.h"
+#include "report/process/spin_lock.h"
 #include "report/process/symbols.h"
 #include "report/process/unwind.h"
 #include "report/process/watched.h"
@@ -41,18 +42,6 @@ static bool describe_futex(const struct snapshot *snapshot, const struct thread 
 	return true;
 }
 
-static void describe_spin(const struct snapshot *snapshot, struct thread *thread)
-{
-	uint32_t word;
-	uint64_t lock = glibc_spin_lock(snapshot, &thread->registers);
-	if (lock && snapshot_read(snapshot, lock, &word, sizeof word))
-		thread->wait = (struct wait){.type = WAIT_SPIN_LOCK,
-					     .address = lock,
-					     .key = word,
-					     .spins = true,
-					     .shared = snapshot_is_shared(snapshot, lock)};
-}
-
 /* What the system call and the memory that it points to say, with little help from names. */
 static void find_wait(const struct snapshot *snapshot, struct thread *thread)
 {
@@ -66,7 +55,7 @@ static void find_wait(const struct snapshot *snapshot, struct thread *thread)
 	if (in_futex)
 		glibc_identify(snapshot, thread, &call, wait);
 	else
-		describe_spin(snapshot, thread);
+		spin_lock_identify(snapshot, thread);
 	if (wait->type != WAIT_NONE || thread->call.active)
 		thread->caller = calls_first_outside_libc(snapshot, thread);
 	if (wait->type == WAIT_MUTEX && thread->caller > 0 &&
@@ -97,7 +86,13 @@ static void finish_wait(const struct snapshot *snapshot, const struct thread *th
 	wait->identity = mixed(mixed(mixed(wait->identity, wait->type), wait->address),
 			       (uint64_t)wait->holder);
 	if (thread->caller < thread->frame_count && !wait->spins)
-		wait->identity = mixed(wait->identity, thread->frames[thread->caller].pc);
+		wait->identity = mixed(wait->identity,
+				       thread->frames[thread->caller]
+					       .pc); /* Two waits at one place differ in the word
+							that they sleep on, or in its value. */
+	if (wait == &thread->wait && !wait->polls && !wait->published && !wait->spins)
+		wait->identity = mixed(mixed(wait->identity, thread->call.arguments[0]),
+				       (uint32_t)thread->call.arguments[2]);
 	wait->identity |= 1;
 }
 
@@ -214,7 +209,7 @@ void examine(struct snapshot *snapshot)
 			python_identify_lock(&python, thread);
 		if (snapshot->watched)
 			guards_identify(snapshot, thread);
-		glibc_identify_destroy(snapshot, thread);
+		cond_destroy_identify(snapshot, thread);
 		libc_locks_name(snapshot, thread);
 		library_waits_identify(snapshot, thread);
 	}

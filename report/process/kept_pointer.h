@@ -1,4 +1,5 @@
-/* A thread that waits by napping gives the kernel no address, but its library keeps one. */
+/* Finds the lock that a thread waits for when its system call does not name it, as when it waits by
+ * napping: the library that it called keeps a pointer, in a register or on the stack. */
 #pragma once
 
 #include "report/process/snapshot.h"

@@ -1,12 +1,14 @@
 PROCESS_FILES = \
 	report/process/calls.c report/process/calls.h \
 	report/process/code.c report/process/code.h \
+	report/process/cond_destroy.c report/process/cond_destroy.h \
 	report/process/core_file.c report/process/core_file.h \
 	report/process/examine.c report/process/examine.h \
 	report/process/forked.c report/process/forked.h \
 	report/process/frames.c report/process/frames.h \
 	report/process/freeze.c report/process/freeze.h \
 	report/process/glibc.c report/process/glibc.h \
+	report/process/glibc_waits.c report/process/glibc_waits.h \
 	report/process/go.c report/process/go.h \
 	report/process/guards.c report/process/guards.h \
 	report/process/kept_pointer.c report/process/kept_pointer.h \
@@ -21,6 +23,7 @@ PROCESS_FILES = \
 	report/process/python_waits.c report/process/python_waits.h \
 	report/process/refusal.c report/process/refusal.h \
 	report/process/snapshot.c report/process/snapshot.h \
+	report/process/spin_lock.c report/process/spin_lock.h \
 	report/process/stack.h \
 	report/process/symbols.c report/process/symbols.h \
 	report/process/unwind.c report/process/unwind.h \

@@ -4,7 +4,7 @@
 #include "core/rmlock.h"
 #include "core/rwlock.h"
 #include "core/spin.h"
-#include "report/process/glibc.h"
+#include "report/process/glibc_waits.h"
 #include "report/process/kept_pointer.h"
 #include "report/process/symbols.h"
 

@@ -349,6 +349,21 @@ static bool add_frames_of_state(const struct python *python, uint64_t state)
 	return true;
 }
 
+/* Whether a sleeping thread is in the interpreter, and yet no thread got a frame. */
+static bool lacks_all_frames(const struct snapshot *snapshot)
+{
+	bool interprets = false;
+	for (const struct thread *it = snapshot->threads;
+	     it < snapshot->threads + snapshot->thread_count; it++) {
+		if (it->script_frame_count)
+			return false;
+		for (size_t i = 0; it->call.active && i < it->frame_count; i++)
+			interprets |= strcmp(frame_function(snapshot, &it->frames[i]),
+					     "_PyEval_EvalFrameDefault") == 0;
+	}
+	return interprets;
+}
+
 void python_add_frames(struct snapshot *snapshot, const struct python *python)
 {
 	const struct python_layout *layout = &python->layout;
@@ -364,6 +379,6 @@ void python_add_frames(struct snapshot *snapshot, const struct python *python)
 			fits = word_at(python, state + layout->thread_interpreter) == interpreter
 				       ? add_frames_of_state(python, state)
 				       : snapshot->unstopped;
-	if (!fits)
+	if (!fits || (python->known && !snapshot->unstopped && lacks_all_frames(snapshot)))
 		report_unknown(snapshot, python, "does not have the layout of its version");
 }

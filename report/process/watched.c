@@ -2,7 +2,7 @@
 
 #include "report/base/memory.h"
 #include "report/process/calls.h"
-#include "report/process/glibc.h"
+#include "report/process/glibc_waits.h"
 #include "report/process/modules.h"
 #include "report/process/symbols.h"
 

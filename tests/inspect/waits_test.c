@@ -1,7 +1,11 @@
 /* What a snapshot makes of the waits of glibc, the C++ library and Python. */
+#include "report/process/modules.h"
+#include "report/process/symbols.h"
 #include "tests/inspect/description.h"
 
+#include <fcntl.h>
 #include <stdlib.h>
+#include <unistd.h>
 
 TestSuite(waits, .timeout = TEST_SECONDS);
 
@@ -229,4 +233,36 @@ Test(waits, the_gil_has_a_holder_and_no_time_limit)
 					      "at: pause *<module>@waits.py:33"));
 		subject_end(subject);
 	}
+}
+
+/* Changes the version in the subject's memory, and returns what it was. */
+static uint8_t pose_as_python(struct subject subject, uint8_t minor)
+{
+	struct snapshot snapshot;
+	uint64_t address = 0;
+	cr_assert_eq(live_look(subject.pid, LIVE_NO_STOP, &snapshot, NULL), 0);
+	for (size_t i = 0; i < snapshot.module_count && !address; i++)
+		address = symbol_address(&snapshot.modules[i], "Py_Version");
+	snapshot_free(&snapshot);
+	int memory = open(text_of("/proc/%d/mem", subject.pid), O_RDWR | O_CLOEXEC);
+	uint8_t before;
+	cr_assert_eq(pread(memory, &before, 1, (off_t)address + 2), 1);
+	if (pwrite(memory, &minor, 1, (off_t)address + 2) != 1)
+		cr_skip_test("read-only memory cannot be written through /proc here");
+	close(memory);
+	return before;
+}
+
+Test(waits, another_python_gets_a_notice_and_still_the_gil)
+{
+	struct subject subject = start_python("gil", NULL);
+	look_until(subject, LIVE_STOP, WORDS("@waits.py:33"));
+	uint8_t minor = pose_as_python(subject, 99);
+	ASSERT_LACKS(look_both_ways(subject, WORDS("\"GIL\" * ended by holders: main;",
+						   "notice: * is Python 3.99, and only")),
+		     "@waits.py");
+	pose_as_python(subject, minor == 11 ? 13 : 11);
+	ASSERT_LACKS(look_until(subject, LIVE_STOP, WORDS("notice: stacks have no Python frames")),
+		     "@waits.py");
+	subject_end(subject);
 }
