@@ -1,7 +1,7 @@
 /* Reaching a live process, and leaving it as it was. */
 #include "tests/inspect/inspection.h"
 
-#include "report/hang/knots.h"
+#include "report/hang/verdict.h"
 #include "report/process/freeze.h"
 #include "report/process/live.h"
 
@@ -25,6 +25,15 @@ static const char *const *unprivileged(const char *const *argv_after_setpriv)
 
 #define UNPRIVILEGED(...) unprivileged(WORDS(NO_CAPABILITIES, __VA_ARGS__))
 
+static struct tree tree_of(pid_t pid)
+{
+	struct pids only = {&pid, 1};
+	struct tree tree = tree_of_processes(
+		&(struct tree_request){.pids = &only, .stop = &only, .family = &only});
+	cr_assert_null(tree.processes[0]->refusal);
+	return tree;
+}
+
 /* The command asks twice before it claims a deadlock, which would hide a fault here. */
 Test(live, no_single_snapshot_of_a_busy_program_has_a_deadlock)
 {
@@ -34,12 +43,11 @@ Test(live, no_single_snapshot_of_a_busy_program_has_a_deadlock)
 	for (size_t i = 0; i < sizeof scenes / sizeof *scenes; i++) {
 		struct subject subject = subject_start(WORDS(SHARED_SUBJECT, scenes[i]));
 		for (long round = 0, waits = 0; round < rounds || waits == 0; round++) {
-			struct snapshot snapshot;
-			cr_assert(live_snapshot(subject.pid, &snapshot));
-			cr_assert_eq(knots_find(&snapshot).count, 0, "%s", scenes[i]);
-			for (size_t j = 0; j < snapshot.thread_count; j++)
-				waits += wait_is_firm(&snapshot.threads[j].wait);
-			snapshot_free(&snapshot);
+			struct tree tree = tree_of(subject.pid);
+			cr_assert_eq(verdict_suspected(&tree).count, 0, "%s", scenes[i]);
+			for (size_t j = 0; j < tree.task_count; j++)
+				waits += wait_is_firm(&tree.tasks[j]->thread->wait);
+			tree_free(&tree);
 		}
 		subject_end(subject);
 	}
@@ -54,14 +62,13 @@ Test(live, a_wait_whose_word_has_changed_is_over)
 	cr_assert(process_await(&subject.process, subject.process.out_fd, "changed"));
 	await_threads_in_state(subject.pid, "S", 4);
 
-	struct snapshot snapshot;
+	struct tree tree = tree_of(subject.pid);
 	size_t over = 0;
-	cr_assert(live_snapshot(subject.pid, &snapshot));
-	for (size_t i = 0; i < snapshot.thread_count; i++)
-		over += snapshot.threads[i].wait.over;
+	for (size_t i = 0; i < tree.task_count; i++)
+		over += tree.tasks[i]->thread->wait.over;
 	cr_assert_eq(over, 3);
-	cr_assert_eq(knots_find(&snapshot).count, 0);
-	snapshot_free(&snapshot);
+	cr_assert_eq(verdict_suspected(&tree).count, 0);
+	tree_free(&tree);
 	subject_end(subject);
 }
 

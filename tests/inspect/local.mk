@@ -29,7 +29,6 @@ tests_inspect_inspect_test_SOURCES = \
 	tests/inspect/flags_test.c \
 	tests/inspect/inspection.c \
 	tests/inspect/inspection.h \
-	tests/inspect/knots_test.c \
 	tests/inspect/live_test.c \
 	tests/inspect/verdict_test.c \
 	$(TEST_SUPPORT)

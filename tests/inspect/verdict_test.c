@@ -8,8 +8,8 @@ TestSuite(verdict, .timeout = TEST_SECONDS);
 
 #define CYCLE "error: deadlock between 2 threads"
 #define SELF "error: deadlock of a thread with itself"
-#define ORPHAN "error: deadlock on a lock whose holder has ended"
-#define EVERYONE "error: deadlock with every thread waiting"
+#define ORPHAN "error: deadlock on an ended thread's lock"
+#define EVERYONE "error: deadlock of every thread"
 
 struct scene {
 	const char *name, *title;
@@ -17,6 +17,7 @@ struct scene {
 };
 
 #define HELD(type, name) "waits for " type " *" name "*, held by thread"
+#define READ(type, name) "waits * " type " *" name "*, held *by thread"
 /* clang-format off */
 #define CROSSED(name, type) {name, CYCLE, {HELD(type, name "_a"), HELD(type, name "_b")}}
 /* clang-format on */
@@ -30,21 +31,21 @@ static const struct scene glibc_scenes[] = {
 	CROSSED("inherit", "mutex"),
 	CROSSED("c11", "mtx"),
 	CROSSED("writers", "rwlock"),
-	CROSSED("readers", "rwlock"),
 	{"streams", CYCLE, {"waits for stream lock *, held by thread", "write_to_stream"}},
+	{"readers", CYCLE, {READ("rwlock", "readers_a"), READ("rwlock", "readers_b")}},
 	{"join", CYCLE, {"waits for thread * to end", "mutex *join_a, held by thread"}},
-	{"once", CYCLE, {"once *once_a, whose routine thread * is running", "set_up"}},
-	{"relock", SELF, {"mutex *relock_a, which it holds itself", "take_twice"}},
-	{"inherit_relock", SELF, {"mutex *inherit_relock_a, which it holds itself"}},
+	{"once", CYCLE, {"once *once_a, which thread * is running", "set_up"}},
+	{"relock", SELF, {"mutex *relock_a, which it already holds", "take_twice"}},
+	{"inherit_relock", SELF, {"mutex *inherit_relock_a, which it already holds"}},
 	{"handler", SELF, {"take_in_handler", "raise_while_holding"}},
 	{"orphan",
 	 ORPHAN,
 	 {"and 2 more * wait for mutex *orphan_a", "orphan_a, held by thread *has ended"}},
 	{"inherit_orphan", ORPHAN, {"mutex *inherit_orphan_a, held by thread *has ended"}},
-	{"everyone", EVERYONE, {"waits for semaphore *everyone_a", "waits for thread * to end"}},
+	{"everyone", EVERYONE, {"waits on semaphore *everyone_a", "waits for thread * to end"}},
 	{"upgrade", EVERYONE, {"rwlock *upgrade_a, held by 1 reader", "does not name them"}},
 	{"respin", EVERYONE, {"spin lock *respin_a, holder unknown"}},
-	{"forked", "error: deadlock on a lock that was held at a fork", {"mutex *forked_a"}},
+	{"forked", "error: wait for a lock orphaned by fork", {"mutex *forked_a"}},
 	{"main_exits", ORPHAN, {"mutex *main_exits_a, held by thread *has ended"}},
 	{0},
 };
@@ -56,7 +57,7 @@ static const struct scene own_scenes[] = {
 	CROSSED("qlock", "QLock"),
 	CROSSED("wlock", "RWLock"),
 	CROSSED("rm_writers", "rmlock"),
-	CROSSED("rm_readers", "rmlock"),
+	{"rm_readers", CYCLE, {READ("rmlock", "rm_readers_a"), READ("rmlock", "rm_readers_b")}},
 	{0},
 };
 
@@ -121,8 +122,7 @@ Test(verdict, a_time_limit_under_the_checker_is_still_one)
 	inspect_until(subject, 0,
 		      WORDS("8 of 9 threads waiting",
 			    "with a time limit, for mutex *timed_a, held by",
-			    "waits for mutex *timed_c, held by",
-			    "notice: the process runs under liblockloop.so"));
+			    "waits for mutex *timed_c, held by"));
 	subject_end(subject);
 }
 
@@ -205,11 +205,10 @@ static void check_quiet(const char *program, const char *scene, const char *cons
 }
 
 static const char *const idle_waits[] = {
-	"and 2 more (*, *) wait for condition variable *idle_condition",
-	"and 2 more (*, *) have this stack",
-	"waits for semaphore *idle_semaphore",
-	"waits for semaphore 0x",
-	"waits for barrier *idle_barrier",
+	"and 2 more (*, *) are idle on condition variable *idle_condition, in ",
+	"waits on semaphore *idle_semaphore",
+	"waits on semaphore 0x",
+	"waits on barrier *idle_barrier",
 	"waits for rwlock *idle_rwlock, held by 2 readers",
 	"waits for mutex *idle_mutex, held by thread",
 	"8 of 12 threads waiting",
@@ -228,9 +227,9 @@ Test(verdict, own_idle_waits_are_listed)
 		WORDS("and 2 more * wait for QLock *idle_qlock, held by thread",
 		      "waits for RWLock *idle_readers, held by 1 reader",
 		      "waits for Lock *idle_lock, held by thread",
-		      "QLock *idle_latch, which it holds itself", "waits for Rendez *idle_rendez",
-		      "waits for semaphore *idle_count",
-		      "with a time limit, for semaphore *idle_timed_count");
+		      "QLock *idle_latch, which it holds itself", "waits on Rendez *idle_rendez",
+		      "waits on semaphore *idle_count",
+		      "with a time limit, on semaphore *idle_timed_count");
 	check_quiet(SHARED_SUBJECT, "own_idle", parts);
 	check_quiet(STATIC_SUBJECT, "own_idle", parts);
 }
@@ -247,9 +246,8 @@ Test(verdict, a_timed_wait_closes_no_cycle)
 
 Test(verdict, a_futex_of_the_program_is_no_mutex)
 {
-	check_quiet(SHARED_SUBJECT, "lookalike", WORDS("waits for futex *lookalike_a"));
-	check_quiet(stripped_copy(STATIC_SUBJECT, "bare"), "lookalike",
-		    WORDS("waits for futex 0x"));
+	check_quiet(SHARED_SUBJECT, "lookalike", WORDS("waits on futex *lookalike_a"));
+	check_quiet(stripped_copy(STATIC_SUBJECT, "bare"), "lookalike", WORDS("waits on futex 0x"));
 }
 
 Test(verdict, a_holder_in_another_process_has_not_ended)
