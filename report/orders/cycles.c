@@ -260,7 +260,8 @@ static void find_longer(struct search *search, uint32_t id)
 {
 	const struct ordering *first = at(search, id);
 	const struct mark *target = &search->marks[first->to];
-	if (!is_usable(search, id) || target->component != search->marks[first->from].component)
+	if (!is_usable(search, id) || first->from == first->to ||
+	    target->component != search->marks[first->from].component)
 		return;
 	search->length = 0;
 	push(search, id);

@@ -159,15 +159,10 @@ void orderings_add(struct orderings *set, const json_t *record)
 	    !json_is_object(step_lock(record, step, "held")) ||
 	    orderings_add_known(set, key, process))
 		return;
-	struct ordering ordering = {.site = step_site(step)};
-	ordering.from = vertex_of(set, held);
-	ordering.to = vertex_of(set, wanted);
+	struct ordering ordering = {.held_key = held, .lock_key = wanted, .site = step_site(step)};
+	variables_add(&set->variables, held, step_lock(record, step, "held"));
+	variables_add(&set->variables, wanted, step_lock(record, step, "lock"));
 	uint32_t id = ++set->count;
-	ordering.next_out = set->vertices[ordering.from].first_out;
-	ordering.next_in = set->vertices[ordering.to].first_in;
-	ordering.next_alike = orderings_between(set, ordering.from, ordering.to);
-	set->vertices[ordering.from].first_out = set->vertices[ordering.to].first_in = id;
-	*index_at(&set->by_ends, ends_key(ordering.from, ordering.to)) = id;
 	*index_at(&set->by_key, key) = id;
 	read_mode(&ordering, record);
 	keep_record(set, &ordering, record);
@@ -176,6 +171,41 @@ void orderings_add(struct orderings *set, const json_t *record)
 	set->items = room_for_next(set->items, id, sizeof *set->items);
 	set->items[id] = ordering;
 	orderings_add_known(set, key, process);
+}
+
+/* If the ends stand for locks of other binaries too, a gate that cannot be followed there may be
+ * any other such gate. */
+static void rename_gates(const struct variables *variables, struct ordering *ordering)
+{
+	enum { ANY_UNKNOWN_GATE = 1 };
+	bool is_joined = variables_is_joined(variables, ordering->held_key) &&
+			 variables_is_joined(variables, ordering->lock_key);
+	for (uint32_t i = 0; i < ordering->gate_count; i++) {
+		uint64_t key = ordering->gates[i] >> 1;
+		key = is_joined && variables_is_unknown(variables, key)
+			      ? ANY_UNKNOWN_GATE
+			      : variables_key(variables, key);
+		ordering->gates[i] = gate_of(key, !(ordering->gates[i] & 1));
+	}
+}
+
+void orderings_link(struct orderings *set)
+{
+	for (uint32_t id = 1; id <= set->count; id++) {
+		struct ordering *ordering = &set->items[id];
+		rename_gates(&set->variables, ordering);
+		ordering->from = vertex_of(set, variables_key(&set->variables, ordering->held_key));
+		ordering->to = vertex_of(set, variables_key(&set->variables, ordering->lock_key));
+		/* Two copies of a variable in one process: as with two locks of a class, no order.
+		 */
+		if (ordering->from == ordering->to)
+			continue;
+		ordering->next_out = set->vertices[ordering->from].first_out;
+		ordering->next_in = set->vertices[ordering->to].first_in;
+		ordering->next_alike = orderings_between(set, ordering->from, ordering->to);
+		set->vertices[ordering->from].first_out = set->vertices[ordering->to].first_in = id;
+		*index_at(&set->by_ends, ends_key(ordering->from, ordering->to)) = id;
+	}
 }
 
 void orderings_free(struct orderings *set)
@@ -187,6 +217,7 @@ void orderings_free(struct orderings *set)
 	}
 	free(set->items);
 	free(set->vertices);
+	variables_free(&set->variables);
 	index_free(&set->by_key);
 	index_free(&set->by_ends);
 	index_free(&set->vertex_by_key);

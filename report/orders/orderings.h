@@ -3,7 +3,7 @@
 #pragma once
 
 #include "common/order_rules.h"
-#include "report/orders/index.h"
+#include "report/orders/variables.h"
 
 #include <jansson.h>
 #include <stdio.h>
@@ -15,7 +15,8 @@ struct process_run {
 
 /* Orderings and vertices are numbered from 1, as they first appear. */
 struct ordering {
-	uint32_t from, to;
+	uint64_t held_key, lock_key;
+	uint32_t from, to; /* these, and the links, are 0 until the graph is made */
 	uint32_t next_out, next_in,
 		next_alike; /* older ones: from the same, to the same, or both */
 	unsigned flags;
@@ -39,6 +40,7 @@ struct orderings {
 	struct vertex *vertices;
 	uint32_t count, vertex_count; /* the highest numbers */
 	struct index by_key, by_ends, vertex_by_key, process_by_token;
+	struct variables variables;
 	FILE *file;
 	off_t file_size;
 };
@@ -49,6 +51,8 @@ void orderings_add(struct orderings *set, const json_t *record);
 bool orderings_add_known(struct orderings *set, uint64_t key, uint64_t process);
 void orderings_free(struct orderings *set);
 
+/* Makes the graph, after the last ordering. */
+void orderings_link(struct orderings *set);
 /* The newest ordering between two vertices, or 0. */
 uint32_t orderings_between(const struct orderings *set, uint32_t from, uint32_t to);
 /* Whether some process took all of these. */

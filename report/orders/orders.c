@@ -145,6 +145,7 @@ json_t *orders_conclude(struct orders *orders)
 {
 	enum { FINDINGS_MOST = 2000 };
 	json_t *records = json_array();
+	orderings_link(&orders->set);
 	bool whole = cycles_find(&orders->set, take_cycle, orders);
 	for (size_t i = 0; i < orders->candidate_count; i++) {
 		const struct candidate *cycle = &orders->candidates[i];
