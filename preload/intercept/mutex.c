@@ -4,6 +4,7 @@
 #include "preload/base/real.h"
 #include "preload/base/settings.h"
 #include "preload/check/misuse.h"
+#include "preload/intercept/mutex_taken.h"
 #include "preload/state/mark.h"
 
 #include <errno.h>
@@ -195,6 +196,9 @@ void mutex_did_init(pthread_mutex_t *mutex, uint16_t type, struct caller caller)
 
 EXPORT int pthread_mutex_init(pthread_mutex_t *mutex, const pthread_mutexattr_t *attributes)
 {
+	struct caller caller = CALLER;
+	if (!attributes && mutex_init_quickly(mutex, caller.pc, caller.sp, caller.fp))
+		return 0;
 	mutex_will_init(mutex, LOCK_MUTEX, CALLER);
 	int error = real.pthread_mutex_init(mutex, attributes);
 	if (!error)
@@ -205,7 +209,10 @@ OLD_NAME(pthread_mutex_init);
 
 EXPORT int pthread_mutex_destroy(pthread_mutex_t *mutex)
 {
-	return mutex_destroy(mutex, LOCK_MUTEX, CALLER);
+	struct caller caller = CALLER;
+	return mutex_destroy_quickly(mutex, caller.pc, caller.sp, caller.fp)
+		       ? 0
+		       : mutex_destroy(mutex, LOCK_MUTEX, CALLER);
 }
 OLD_NAME(pthread_mutex_destroy);
 
