@@ -64,24 +64,14 @@ static const struct party **awaited_locks(struct pool *pool, const struct findin
 	return locks;
 }
 
-/* How the thread that can end a wait stands to what is waited for. */
-static const char *holder_caption(const struct step *step)
-{
-	const char *type = step->lock ? step->lock->type : "";
-	if (*step->holder_verb)
-		return step->holder_verb;
-	if (starts_with_any(type, LIST("pipe", "FIFO", "socket")))
-		return "other end";
-	return same(type, "process") ? "runs" : "held by";
-}
-
 static void join_wait(struct builder *builder, const struct step *step)
 {
 	join(builder, step->thread, step->lock ? step->lock : step->holder, "waits for");
 	/* A writer that queues for the same lock keeps a reader out without holding it. */
 	bool queued = step->holder && step->holder != step->thread &&
 		      builder->awaited[step->holder - builder->parties] == step->lock;
-	join(builder, step->lock, step->holder, queued ? "blocked by" : holder_caption(step));
+	join(builder, step->lock, step->holder,
+	     queued ? "blocked by" : or_else(step->holder_verb, "held by"));
 }
 
 struct graph graph_of_finding(struct pool *pool, const struct finding *finding)

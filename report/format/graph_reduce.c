@@ -89,8 +89,10 @@ static void keep_node(struct pool *pool, struct choice *choice, const struct can
 	if (choice->numbers[candidate->node])
 		return;
 	struct node node = choice->whole->nodes[candidate->node];
-	if (candidate->stands_for > 1)
+	if (candidate->stands_for > 1) {
 		node.type = pool_text(pool, "%zu alike, such as", candidate->stands_for);
+		node.process = NULL;
+	}
 	choice->part.nodes[choice->part.node_count++] = node;
 	choice->numbers[candidate->node] = choice->part.node_count;
 	choice->locks_shown += candidate->stands_for;

@@ -6,7 +6,7 @@
 
 /* In characters. The fonts are monospaced, so these fit a node and the gap between two. */
 enum { NAME_FITS = 21, TYPE_FITS = 24, CAPTION_FITS = 17 };
-enum { PROCESS_COLORS = 4 }; /* as many as report.css has */
+enum { PROCESS_COLORS = 8 }; /* as many as report.css has */
 
 void svg_write_definitions(FILE *out)
 {
@@ -37,10 +37,14 @@ void svg_node(const struct canvas *canvas, const struct node *node, struct point
 	struct pool *pool = canvas->pool;
 	const char *type = node->type, *name = node->name, *tint = "";
 	if (node->process) {
-		const char *of = strstr(name, " of ");
+		/* The box names the process already, so " of PROCESS" after the thread's name goes.
+		 */
+		const char *quote = strrchr(name, '"'), *of = strstr(quote ? quote : name, " of ");
 		type = node->process;
-		name = pool_text(pool, "thread %.*s",
-				 (int)(of ? (size_t)(of - name) : strlen(name)), name);
+		name = pool_text(pool, "%.*s", (int)(of ? (size_t)(of - name) : strlen(name)),
+				 name);
+		if (character_count(name) + strlen("thread ") <= NAME_FITS)
+			name = pool_text(pool, "thread %s", name);
 		tint = pool_text(pool, " process-%zu", node->process_number % PROCESS_COLORS);
 	}
 	markup(canvas->out,

@@ -64,7 +64,7 @@ Test(outcome, a_hang_across_processes_is_drawn_by_process)
 	EXPECT_HAS(rendered("text", results), "deadlock in make (pid 10): the pipe is full\n");
 	const char *html = rendered("html", results);
 	for (const char *const *part =
-		     WORDS("cycle process-0", "cycle process-1", ">cat (pid 11)<", ">other end<");
+		     WORDS("cycle process-0", "cycle process-1", ">cat (pid 11)<", ">read by<");
 	     *part; part++)
 		EXPECT_HAS(html, *part);
 	EXPECT_LACKS(rendered("html", with_cycle(2)), "cycle process-");
