@@ -56,10 +56,10 @@ _lockloop() {
 	local cur=${COMP_WORDS[COMP_CWORD]} subcommand=${COMP_WORDS[1]} help i word flag
 	COMPREPLY=()
 	if ((COMP_CWORD == 1)); then
-		_lockloop_offer -W 'run report inspect --help --version'
+		_lockloop_offer -W 'run report confirm inspect --help --version'
 		return
 	fi
-	[[ $subcommand =~ ^(run|report|inspect)$ ]] || return
+	[[ $subcommand =~ ^(run|report|confirm|inspect)$ ]] || return
 	help=$("${1/#\~\//$HOME/}" "$subcommand" --help 2>/dev/null)
 
 	# bash has split --flag=value into three words.
@@ -71,7 +71,7 @@ _lockloop() {
 		elif _lockloop_takes_value "$word"; then
 			flag=$word
 			((i += 1))
-		elif [[ $subcommand == run && $word == -- ]]; then
+		elif [[ $subcommand =~ run|confirm && $word == -- ]]; then
 			_lockloop_command $((i + 1))
 			return
 		elif [[ $subcommand == run && $word != -* ]]; then

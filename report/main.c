@@ -4,6 +4,7 @@
 #include "report/base/message.h"
 #include "report/base/words.h"
 #include "report/cli/commands.h"
+#include "report/cli/confirm.h"
 #include "report/cli/inspect.h"
 
 #include <fcntl.h>
@@ -15,23 +16,24 @@ static const struct {
 	const char *name;
 	int (*main)(int argc, char **argv);
 } commands[] = {
-	{"run", run_main},
-	{"report", report_main},
-	{"inspect", inspect_main},
-	{"render", render_main},
+	{"run", run_main},         {"report", report_main}, {"confirm", confirm_main},
+	{"inspect", inspect_main}, {"render", render_main},
 };
 
-static const char usage[] = "Usage: lockloop run [FLAG...] [--] COMMAND [ARGUMENT...]\n"
-			    "       lockloop report [FLAG...] LOG...\n"
-			    "       lockloop inspect [FLAG...] PID\n"
-			    "       lockloop inspect [FLAG...] --core FILE [EXECUTABLE]\n"
-			    "Find deadlocks and other lock bugs in programs as they are.\n"
-			    "\n"
-			    "  run      watch a command and all that it starts\n"
-			    "  report   merge logs into one report\n"
-			    "  inspect  explain a process that is already hung, or its core file\n"
-			    "\n"
-			    "Each takes --help and --version. lockloop(7) explains the findings.\n";
+static const char usage[] =
+	"Usage: lockloop run [FLAG...] [--] COMMAND [ARGUMENT...]\n"
+	"       lockloop report [FLAG...] LOG...\n"
+	"       lockloop confirm [FLAG...] LOG -- COMMAND [ARGUMENT...]\n"
+	"       lockloop inspect [FLAG...] PID\n"
+	"       lockloop inspect [FLAG...] --core FILE [EXECUTABLE]\n"
+	"Explain hangs, and find lock bugs, in programs as they are.\n"
+	"\n"
+	"  run      watch a command and all that it starts\n"
+	"  report   merge logs into one report\n"
+	"  confirm  run a command again, and try to make its inversions deadlock\n"
+	"  inspect  explain a process that is already hung, or its core file\n"
+	"\n"
+	"Each takes --help and --version. lockloop(7) explains the findings.\n";
 
 /* Keeps our own files off a closed standard descriptor. The stand-in fails every read or write,
  * and a command that we start finds the descriptor closed again. */
@@ -44,9 +46,9 @@ static void hold_standard_descriptors(void)
 
 static void complain_of_command(const char *word)
 {
-	const char *hint = word_suggestion("run|report|inspect", "", word);
+	const char *hint = word_suggestion("run|report|confirm|inspect", "", word);
 	if (*word == '-')
-		hint = "; flags go after run, report or inspect";
+		hint = "; flags go after run, report, confirm or inspect";
 	else if (!word[strspn(word, "0123456789")])
 		hint = "; to explain a hung process, use lockloop inspect PID";
 	else if (!*hint || strchr(word, '/'))

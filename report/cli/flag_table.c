@@ -25,7 +25,7 @@ static const struct entry own_flags[] = {
 	{LATER_FLAG("id", ID, VALUE_REQUIRED), FOR_CONFIRM, "ID",
 	 "try only this finding; may be repeated"},
 	{LATER_FLAG("tries", TRIES, VALUE_REQUIRED), FOR_CONFIRM, "N",
-	 "run COMMAND at most N times for each finding"},
+	 "run COMMAND at most N times for each finding (6)"},
 	{LATER_FLAG("timeout", TIMEOUT, VALUE_REQUIRED), RUNNERS, "SECONDS",
 	 "if COMMAND is still running then, explain why and end it"},
 	{LATER_FLAG("strict", STRICT, VALUE_NONE), JUDGES, NULL,

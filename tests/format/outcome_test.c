@@ -54,13 +54,12 @@ Test(outcome, html_draws_the_deadlock_too_and_folds_its_addresses)
 
 Test(outcome, a_hang_across_processes_is_drawn_by_process)
 {
-	json_t *results =
-		document("{'findings':[{'kind':'deadlock','pid':10,'program':'make','title':'"
-			 "deadlock: the pipe is full',"
-			 "'threads':[{'tid':10,'pid':10},{'tid':11,'pid':11,'program':'cat'}],"
-			 "'locks':[{'type':'pipe','name':'pipe:[7]'}],'steps':["
-			 "{'relation':'wait','thread':0,'holder':1},{'relation':'wait','thread':1,'"
-			 "lock':0,'holder':0}]}]}");
+	json_t *results = document(
+		"{'findings':[{'kind':'deadlock','pid':10,'program':'make',"
+		"'title':'deadlock: the pipe is full','locks':[{'type':'pipe','name':'[7]'}],"
+		"'threads':[{'tid':10,'pid':10},{'tid':11,'pid':11,'program':'cat'}],'steps':["
+		"{'relation':'wait','thread':0,'holder':1},"
+		"{'relation':'wait','thread':1,'lock':0,'holder':0,'holder_verb':'read by'}]}]}");
 	EXPECT_HAS(rendered("text", results), "deadlock in make (pid 10): the pipe is full\n");
 	const char *html = rendered("html", results);
 	for (const char *const *part =

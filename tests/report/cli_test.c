@@ -12,7 +12,8 @@ TestSuite(cli, .timeout = 120);
 
 Test(cli, help_and_version)
 {
-	static const char *const commands[] = {"lockloop", "lockloop run", "lockloop report"};
+	static const char *const commands[] = {"lockloop", "lockloop run", "lockloop report",
+					       "lockloop confirm"};
 	for (size_t i = 0; i < sizeof commands / sizeof *commands; i++) {
 		assert_has(prepare(text_of("%s --help", commands[i])).out,
 			   text_of("Usage: %s", commands[i]));
@@ -90,6 +91,10 @@ Test(cli, completes_in_bash)
 	require("command -v bash");
 	prepare("mkdir debug; touch 'one log' demo");
 	cr_assert_str_eq(offers("lockloop r"), "run report ");
+	cr_assert_str_eq(offers("lockloop c"), "confirm ");
+	cr_assert_str_eq(offers("lockloop confirm --tr"), "--tries= ");
+	assert_has(offers("lockloop confirm log -- lockloo"), "lockloop ");
+	cr_assert_str_eq(offers("lockloop run --ignore = gil,q"), "gil,qt ");
 	cr_assert_str_eq(offers("lockloop run --loo"), "--loop-ms= ");
 	cr_assert_str_eq(offers("lockloop run --prof"), "--profile ");
 	cr_assert_str_eq(offers("lockloop run --on-deadlock ="), "wait exit abort ");
