@@ -73,7 +73,7 @@ static const json_t *stack_of_thread(const json_t *finding, const json_t *thread
 	json_t *step;
 	json_array_foreach (json_object_get(finding, "steps"), i, step) {
 		const json_t *stack = json_array_get(json_object_get(step, "stacks"), 0);
-		if (stack && !json_object_get(step, "lock") && field_is(stack, "label", "at") &&
+		if (stack && !json_object_get(step, "lock") &&
 		    json_equal(json_object_get(step, "thread"), thread))
 			return json_object_get(stack, "frames");
 	}

@@ -5,6 +5,7 @@
 #include "report/base/memory.h"
 #include "report/format/cxx_names.h"
 #include "report/format/stdlib_code.h"
+#include "report/symbolize/names.h"
 #include "report/symbolize/words.h"
 
 #include <stdlib.h>
@@ -95,6 +96,7 @@ char *place_function(struct place place)
 	const char *plain = plain_function_name(&pool, field_text(place.symbol, "function"));
 	char *text = *plain ? copy_of(plain) : code_address(place.frame);
 	pool_free(&pool);
+	drop_anonymous_namespaces(text);
 	/* Compilers number lambdas, and name them in several ways. */
 	char *lambda = strstr(text, "::{lambda");
 	if (lambda || (lambda = strstr(text, "::$_")))
