@@ -57,14 +57,9 @@ void results_free(struct results *results)
 	free(results);
 }
 
-void results_next_log(struct results *results)
-{
-	results->log++;
-}
-
 void results_begin_log(struct results *results, const char *path)
 {
-	results_next_log(results);
+	results->log++;
 	free(results->log_user);
 	results->log_user = user_of_log(path);
 }

@@ -26,10 +26,8 @@ enum admission results_add(struct results *results, json_t *record, pid_t live);
 /* The finding that was last admitted as new or as an instance, in the form that a document would
  * give it, with "id" and "baseline". The caller owns it. */
 json_t *results_latest(struct results *results);
-/* Says that the next records come from another log, where the same pid is another process. */
-void results_next_log(struct results *results);
-/* The same, for the log at `path`. If an ordinary user can have written it, root reads the files
- * that it names with that user's permissions. */
+/* Says that the next records come from another log, where the same pid is another process. If an
+ * ordinary user can have written it, root reads the files that it names as that user. */
 void results_begin_log(struct results *results, const char *path);
 
 /* For a record whose process waits for a verdict, and must not wait for a debuginfod server too.

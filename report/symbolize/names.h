@@ -1,4 +1,5 @@
-/* Names as the programmer wrote them. The caller frees each result. */
+/* The names of functions, types and symbols, as the programmer wrote them. The caller frees each
+ * result. */
 #pragma once
 
 #include <elfutils/libdw.h>
