@@ -141,9 +141,10 @@ static void pair_up(struct comparison *comparison, size_t own, size_t old)
 	comparison->used[bugs_root(comparison->baseline, old)] = true;
 }
 
+/* Within one build links decide, unless only one side had the debug data to name its locks. */
 static bool may_have_moved(const struct member *own, const struct member *old)
 {
-	return own->build != old->build &&
+	return (own->build != old->build || own->is_firm != old->is_firm) &&
 	       (own->stem == old->stem ||
 		(own->plain_stem == old->plain_stem && !(own->is_firm && old->is_firm)));
 }

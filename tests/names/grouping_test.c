@@ -109,6 +109,15 @@ Test(grouping, a_log_of_the_first_release_is_a_baseline)
 	cr_expect_eq(status_against(OLD_LOG, "./store twins"), 66);
 }
 
+Test(grouping, a_baseline_needs_no_debug_data)
+{
+	build_store("store", "-O1");
+	prepare("strip -g store -o bare");
+	record("log", "./bare deliver");
+	cr_expect_eq(status_against("log", "./store restock"), 0);
+	cr_expect_eq(status_against("log", "./store twins"), 66);
+}
+
 Test(grouping, the_first_release_s_ids_are_kept)
 {
 	json_t *results = report_json(OLD_LOG);
