@@ -12,7 +12,8 @@ struct member {
 	size_t next;   /* in a circular list of the bug's instances */
 	uint64_t stem, plain_stem, build;
 	bool is_firm;
-	json_t *stems; /* as ids: the same stacks may take locks of several classes */
+	json_t *stems;       /* as ids: the same stacks may take locks of several classes */
+	uint64_t printed_id; /* under which it was shown on arrival, or 0 */
 	/* These hold for a root. */
 	size_t shown;    /* the shortest, clearest instance */
 	size_t namesake; /* the instance whose stem makes the id */

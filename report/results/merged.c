@@ -150,7 +150,38 @@ static int compare_tallies(const void *one, const void *other)
 	return a->count != b->count ? (a->count < b->count ? 1 : -1) : strcmp(a->place, b->place);
 }
 
-static void describe_others(json_t *finding, size_t others, json_t *places)
+/* A run prints each bug as it comes, and later findings may join bugs or give one a shorter cycle.
+ * Returns a sentence that ties those reports to the final id, or "". The caller frees it. */
+static char *earlier_reports(struct bugs *bugs, size_t root)
+{
+	json_t *ids = json_object(), *value;
+	const char *key;
+	size_t index = root;
+	do {
+		json_t *id = id_text(bugs->members[index].printed_id);
+		if (bugs->members[index].printed_id)
+			json_object_set_new(ids, json_string_value(id), json_true());
+		json_decref(id);
+	} while ((index = bugs->members[index].next) != root);
+	json_t *final = id_text(bugs_id(bugs, root));
+	bool is_plain =
+		json_object_size(ids) == (json_object_get(ids, json_string_value(final)) != NULL);
+	char *list = copy_of("");
+	json_object_foreach (ids, key, value) {
+		char *longer = formatted("%s%s%s", list, *list ? ", " : "", key);
+		free(list);
+		list = longer;
+	}
+	char *sentence =
+		is_plain ? copy_of("") : formatted(" During the run it was reported as %s.", list);
+	free(list);
+	json_decref(final);
+	json_decref(ids);
+	return sentence;
+}
+
+/* Frees `postscript`. */
+static void describe_others(json_t *finding, size_t others, json_t *places, char *postscript)
 {
 	struct tally *tallies = allocate(json_object_size(places) * sizeof *tallies);
 	size_t count = 0;
@@ -174,8 +205,10 @@ static void describe_others(json_t *finding, size_t others, json_t *places)
 	json_object_set_new(finding, "other_instances", json_integer((json_int_t)others));
 	json_object_set_new(finding, "other_places", listed);
 	add_remark(finding,
-		   formatted("This bug has %zu other instance%s%s; --all-instances shows %s.",
-			     others, others == 1 ? "" : "s", where, others == 1 ? "it" : "them"));
+		   formatted("This bug has %zu other instance%s%s; --all-instances shows %s.%s",
+			     others, others == 1 ? "" : "s", where, others == 1 ? "it" : "them",
+			     postscript));
+	free(postscript);
 	free(where);
 	free(tallies);
 }
@@ -211,7 +244,7 @@ json_t *merged_bug(struct bugs *bugs, size_t root, bool known)
 	}
 	list_ids(bugs, root, finding);
 	if (others > 0)
-		describe_others(finding, others, places);
+		describe_others(finding, others, places, earlier_reports(bugs, root));
 	json_decref(calls);
 	json_decref(places);
 	return finding;

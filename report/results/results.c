@@ -210,6 +210,7 @@ json_t *results_latest(struct results *results)
 	bool *known = results->baseline ? bugs_known_in(bugs, &results->baseline->bugs) : NULL;
 	json_t *finding = merged_instance(bugs, results->latest,
 					  known && known[bugs_root(bugs, results->latest)]);
+	bugs->members[results->latest].printed_id = bugs_id(bugs, bugs_root(bugs, results->latest));
 	free(known);
 	return finding;
 }

@@ -46,6 +46,21 @@ Test(grouping, a_shared_edge_makes_one_bug)
 	cr_expect_eq(size_at(results, "findings/0/ids"), 2);
 }
 
+/* The first process shows two bugs; the second has their classes, and an edge that both share. */
+Test(grouping, a_run_says_which_reports_turned_out_to_be_one_bug)
+{
+	build_store("store", "-O1");
+	const char *text = record("log", "sh -c './store redraw; ./store shut_down'");
+	cr_expect_eq(occurrences(text, "SUMMARY"), 2, "%s", text);
+	assert_has(text, "lockloop: 1 warning");
+	json_t *ids = at(report_json("log"), "findings/0/ids");
+	assert_has(text, "During the run it was reported as ");
+	const char *sentence = strstr(text, "During the run");
+	assert_has(sentence, text_at(ids, "0"));
+	assert_has(sentence, text_at(ids, "1"));
+	assert_lacks(record("log", "./store deliver restock"), "During the run");
+}
+
 Test(grouping, other_locks_make_another_bug_with_or_without_debug_data)
 {
 	for (const char *const *flags = WORDS("-O1", "-O1 -g0", "-O1 -s"); *flags; flags++) {

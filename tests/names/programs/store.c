@@ -122,6 +122,10 @@ FRAME void two_pairs(void)
 	nest(right, left);
 	BOTH(up, down);
 	BOTH(down, up);
+	free(left);
+	free(right);
+	free(up);
+	free(down);
 }
 
 FRAME void look_up(void)
@@ -150,6 +154,14 @@ FRAME void paint(void)
 {
 	BOTH(&index_lock, &screen_lock);
 	BOTH(&screen_lock, &index_lock);
+}
+
+FRAME void redraw(void)
+{
+	BOTH(&fonts_lock, &screen_lock);
+	BOTH(&screen_lock, &fonts_lock);
+	BOTH(&icons_lock, &screen_lock);
+	BOTH(&screen_lock, &icons_lock);
 }
 
 FRAME void shut_down(void)
@@ -216,10 +228,10 @@ int main(int argc, char **argv)
 	static const struct {
 		const char *name;
 		void (*run)(void);
-	} parts[] = {PART(statics), PART(deliver),   PART(restock),      PART(twins),
-		     PART(bare),    PART(two_pairs), PART(from_web),     PART(from_timer),
-		     PART(flush),   PART(paint),     PART(shut_down),    PART(ring),
-		     PART(many),    PART(stall),     PART(become_nobody)};
+	} parts[] = {PART(statics), PART(deliver),   PART(restock),   PART(twins),
+		     PART(bare),    PART(two_pairs), PART(from_web),  PART(from_timer),
+		     PART(flush),   PART(paint),     PART(shut_down), PART(ring),
+		     PART(many),    PART(stall),     PART(redraw),    PART(become_nobody)};
 	heap_row = calloc(1, sizeof *heap_row);
 	other_row = calloc(1, sizeof *other_row);
 	heap_shelf = calloc(1, sizeof *heap_shelf);
