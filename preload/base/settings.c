@@ -26,7 +26,8 @@ static const char *variable(const char *name)
 	size_t length = strlen(name);
 	for (char **entry = environ ? environ : initial + 2 + (uintptr_t)initial[0]; *entry;
 	     entry++)
-		if (strncmp(*entry, name, length) == 0 && (*entry)[length] == '=')
+		if (**entry == *name && strncmp(*entry, name, length) == 0 &&
+		    (*entry)[length] == '=')
 			return *entry + length + 1;
 	return "";
 }
