@@ -1,7 +1,7 @@
 # Tests that confined and privileged programs come to no harm, and that their findings get out.
 SAFETY_IN_C = $(addprefix tests/safety/,guards helper privilege seccomp)
 $(SAFETY_IN_C): %: %.c tests/safety/filters.h $(HOST_HARNESS)
-	$(AM_V_CCLD)$(MKDIR_P) $(@D) && $(SCENARIO_CC) -o $@ $< $(HOST_LINK)
+	$(AM_V_CCLD)$(MKDIR_P) $(@D) && $(SCENARIO_CC) -rdynamic -o $@ $< $(HOST_LINK)
 
 # One plug-in with each C++ runtime. Where libc++abi is missing, an empty file makes its tests skip.
 SAFETY_PLUGINS = $(patsubst %,tests/safety/statics-%.so,gnu gnu_copy llvm llvm_copy none)
@@ -31,6 +31,7 @@ tests_safety_safety_SOURCES = tests/safety/filter_test.c tests/safety/safety_tes
 tests_safety_safety_CPPFLAGS = $(TEST_CPPFLAGS) -DSAFETY_SCENARIOS='"$(SAFETY_SCENARIOS)"'
 tests_safety_safety_CFLAGS = $(TEST_CFLAGS)
 tests_safety_safety_LDADD = $(TEST_LIBS) $(JANSSON_LIBS)
-EXTRA_tests_safety_safety_DEPENDENCIES = $(SAFETY_SCENARIOS) $(SAFETY_PLUGINS)
+EXTRA_tests_safety_safety_DEPENDENCIES = $(SAFETY_SCENARIOS) $(SAFETY_PLUGINS) \
+	tests/scenarios/plugin.so
 endif
 endif

@@ -6,10 +6,12 @@
 #include <errno.h>
 #include <fcntl.h>
 #include <limits.h>
+#include <linux/futex.h>
 #include <sched.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/mman.h>
 #include <sys/mount.h>
 #include <sys/prctl.h>
 #include <sys/sendfile.h>
@@ -185,8 +187,8 @@ static void sleep_holding_left(void)
 SCENARIO(missing_stack_after_a_change_of_user_is_told, WARNING("lock-loop"), NOTICE("proc"),
 	 OPTIONS("loop_ms=50"))
 {
-	OK(chmod(scratch(""), 0755));
-	umask(0);
+	/* The holder reads the log. */
+	OK(chmod(scratch(""), 0755) | fchmod(creat(scratch("log.jsonl"), 0), 0644));
 	become_nobody();
 	struct actor holder = spawn(sleep_holding_left);
 	await_stage(1);
@@ -223,4 +225,58 @@ SCENARIO(runner_is_reached_from_a_user_namespace, INVERSION)
 SCENARIO(plain_inversion, NAMED_INVERSION)
 {
 	invert();
+}
+
+/* The plug-in of the loader's scenarios calls these. */
+void (*plugin_on_load)(void), (*plugin_on_unload)(void);
+static char plugin_path[32];
+
+static void load_plugin(void)
+{
+	CHECK(dlopen(plugin_path, RTLD_NOW));
+}
+
+static void say_and_take_left(void)
+{
+	reach_stage(1);
+	take(&left);
+	release(&left);
+}
+
+/* Returns holding `left`, once another thread wants it while it holds the loader lock. */
+static struct actor block_the_loader_as_nobody(void)
+{
+	int copy_of_plugin = memfd_create("plugin", 0);
+	CHECK(sendfile(copy_of_plugin, open(BUILD_DIR "/tests/scenarios/plugin.so", O_RDONLY), NULL,
+		       INT_MAX) > 0);
+	snprintf(plugin_path, sizeof plugin_path, "/proc/self/fd/%d", copy_of_plugin);
+	plugin_on_load = say_and_take_left;
+	become_nobody();
+	take(&left);
+	struct actor loader = spawn(load_plugin);
+	await_stage(1);
+	return loader;
+}
+
+static void load_something_else(void)
+{
+	CHECK(dlopen("libm.so.6", RTLD_NOW));
+}
+
+SCENARIO(loader_deadlock_after_a_change_of_user, ERROR("deadlock"), NOTICE("proc"), HANGS,
+	 SHOWS("loader lock"), OPTIONS("loop_ms=600000"))
+{
+	block_the_loader_as_nobody();
+	load_something_else();
+}
+
+/* Another thread does wait for the loader lock, but the holder of `left` sleeps on something else.
+ */
+SCENARIO(other_futex_is_not_the_loader_lock, SILENT, OPTIONS("loop_ms=600000"))
+{
+	struct actor loader = block_the_loader_as_nobody(), waiter = spawn(load_something_else);
+	syscall(SYS_futex, &(int){0}, FUTEX_WAIT_PRIVATE, 0, &(struct timespec){.tv_sec = 1});
+	release(&left);
+	join(loader);
+	join(waiter);
 }

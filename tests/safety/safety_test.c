@@ -8,6 +8,7 @@
 #include <stdio.h>
 #include <string.h>
 #include <sys/socket.h>
+#include <sys/stat.h>
 #include <sys/syscall.h>
 #include <sys/un.h>
 #include <unistd.h>
@@ -40,6 +41,23 @@ ParameterizedTest(struct listed_scenario *listed, under_run, finding_reaches_the
 	cr_assert(outcome.status == 0 && strstr(outcome.err, "1 warning") &&
 			  !strstr(outcome.err, "could not be run"),
 		  "%s: status %d\n%s", listed->name, outcome.status, outcome.err);
+}
+
+Test(under_run, daemon_that_outlives_the_runner_reports_by_itself)
+{
+	const char *command = LOCKLOOP_COMMAND, *log = scratch_path("log.jsonl"),
+		   *go = scratch_path("go");
+	cr_assert_eq(mkfifo(go, 0600), 0);
+	/* The outer shell lets the daemon go on once the runner has ended. */
+	struct outcome outcome = process_run((struct launch){
+		.argv = WORDS("sh", "-c",
+			      "{ \"$0\" run --log=\"$1\" sh -c '(read x <\"$0\"; exec \"$1\" "
+			      "plain_inversion) &' "
+			      "\"$2\" \"$3\"; echo >\"$2\"; } | cat",
+			      command, log, go, text_of("%s/tests/safety/privilege", BUILD_DIR))});
+	cr_assert_not_null(strstr(outcome.err, "SUMMARY: lockloop: order-inversion"), "%s",
+			   outcome.err);
+	cr_assert_not_null(strstr(file_text(log), "order-inversion"));
 }
 
 #define FIRST_HALF "0123456789abcdef"
