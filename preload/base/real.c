@@ -22,8 +22,9 @@ bool real_resolve(void)
 #define REAL_NAME(name) #name "\0"
 		REAL_FUNCTIONS(REAL_NAME);
 	void **slot = (void **)&real;
-	for (const char *name = names; *name; name += __builtin_strlen(name) + 1)
-		*slot++ = real_find(name);
+	for (const char *name = names; *name; name += __builtin_strlen(name) + 1, slot++)
+		if (!*slot)
+			*slot = real_find(name);
 #ifdef __x86_64__
 	real.old_cond_init = dlvsym(scope, "pthread_cond_init", "GLIBC_2.2.5");
 	real.old_cond_destroy = dlvsym(scope, "pthread_cond_destroy", "GLIBC_2.2.5");

@@ -63,7 +63,8 @@ extern INTERNAL struct real_functions real;
 /* glibc's own, past any library that fakes time: the kernel gets deadlines made from it. */
 extern INTERNAL int (*real_clock_gettime)(clockid_t, struct timespec *);
 
-/* False if the C library comes before this one, so that the program's calls never arrive. */
+/* Finds those that are still NULL. False if the C library comes before this one, so that the
+ * program's calls never arrive. */
 bool real_resolve(void);
 /* For rare calls. Takes the loader lock. */
 void *real_find(const char *name);
