@@ -18,10 +18,7 @@ struct settings {
 		later_modules; /* how many followed this library in the loader's list at start-up */
 	char program[64];
 	char library[PATH_MAX]; /* this library's path; empty if no helper may be run */
-	union {
-		struct server_address runner;
-		char runner_socket[1]; /* the start of runner.socket */
-	};
+	struct server_address runner;
 	struct runner_status *runner_status;
 	bool runner_awaits_lock;
 	_Atomic bool finished; /* what is sent at exit has been */

@@ -1,4 +1,4 @@
-/* A finding as plain data: what checks fill in, and what record.c and plain_text.c write out.
+/* A finding as plain data: checks fill it in, and it is then written as a record or as text.
  * lockloop-log(5) gives the meaning of each part. Callers hold the state lock. */
 #pragma once
 

@@ -336,11 +336,6 @@ static void serve_once(struct server *server, int listener, const struct timespe
 		continue;
 }
 
-void server_serve(struct server *server, const sigset_t *mask)
-{
-	serve_once(server, server->listener, NULL, mask);
-}
-
 void server_serve_for(struct server *server, const sigset_t *mask, int limit_ms)
 {
 	struct timespec limit = {limit_ms / 1000, limit_ms % 1000 * 1000000L};

@@ -26,9 +26,8 @@ void server_answer(struct server *server, const char *text, size_t size);
 /* Makes waits end as soon as `fd` is readable, too. */
 void server_wake_for(struct server *server, int fd);
 
-/* Waits, with the signal mask `mask`, until there is something to do or a signal, and does it. */
-void server_serve(struct server *server, const sigset_t *mask);
-/* The same, but waits for at most `limit_ms`, unless that is negative. */
+/* Waits, with the signal mask `mask`, until there is something to do or a signal, and does it.
+ * Waits for at most `limit_ms`, unless that is negative. */
 void server_serve_for(struct server *server, const sigset_t *mask, int limit_ms);
 /* Refuses new clients, gives the present ones a moment, and takes what they have sent by then. */
 void server_drain(struct server *server);

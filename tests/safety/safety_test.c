@@ -49,12 +49,12 @@ Test(under_run, daemon_that_outlives_the_runner_reports_by_itself)
 		   *go = scratch_path("go");
 	cr_assert_eq(mkfifo(go, 0600), 0);
 	/* The outer shell lets the daemon go on once the runner has ended. */
+	const char *script =
+		"{ \"$0\" run --log=\"$1\" sh -c \"$2\" \"$3\" \"$4\"; echo >\"$3\"; } | cat";
+	const char *daemon = "(read x <\"$0\"; exec \"$1\" plain_inversion) &";
+	const char *program = BUILD_DIR "/tests/safety/privilege";
 	struct outcome outcome = process_run((struct launch){
-		.argv = WORDS("sh", "-c",
-			      "{ \"$0\" run --log=\"$1\" sh -c '(read x <\"$0\"; exec \"$1\" "
-			      "plain_inversion) &' "
-			      "\"$2\" \"$3\"; echo >\"$2\"; } | cat",
-			      command, log, go, text_of("%s/tests/safety/privilege", BUILD_DIR))});
+		.argv = WORDS("sh", "-c", script, command, log, daemon, go, program)});
 	cr_assert_not_null(strstr(outcome.err, "SUMMARY: lockloop: order-inversion"), "%s",
 			   outcome.err);
 	cr_assert_not_null(strstr(file_text(log), "order-inversion"));
