@@ -22,7 +22,8 @@ bool real_resolve(void)
 #define REAL_NAME(name) #name "\0"
 		REAL_FUNCTIONS(REAL_NAME);
 	void **slot = (void **)&real;
-	for (const char *name = names; *name; name += __builtin_strlen(name) + 1, slot++)
+	for (const char *name = names; name < names + sizeof names - 1;
+	     name += __builtin_strlen(name) + 1, slot++)
 		if (!*slot)
 			*slot = real_find(name);
 #ifdef __x86_64__
