@@ -27,7 +27,7 @@ static const struct entry own_flags[] = {
 	{LATER_FLAG("tries", TRIES, VALUE_REQUIRED), FOR_CONFIRM, "N",
 	 "run COMMAND at most N times for each finding (6)"},
 	{LATER_FLAG("timeout", TIMEOUT, VALUE_REQUIRED), RUNNERS, "SECONDS",
-	 "if COMMAND is still running then, explain why and end it"},
+	 "end COMMAND after this long; run first says why it hangs"},
 	{LATER_FLAG("strict", STRICT, VALUE_NONE), JUDGES, NULL,
 	 "also fail when something was not checked"},
 	{FLAG("output", OUTPUT, VALUE_REQUIRED), ALL, "FILE", "write the whole report to FILE"},
