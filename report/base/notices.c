@@ -4,9 +4,10 @@
 #include "report/base/words.h"
 
 /* These concern how findings are shown, and not whether they are found. */
-#define INFORMATIONAL_TOPICS                                                     \
-	"options|suppressions|changed-binary|missing-binary|debuginfod|profile|" \
-	"interrupted|suppressed-deadlock|stopped|checker-loaded|thread-list"
+#define INFORMATIONAL_TOPICS                                                                 \
+	"options|suppressions|changed-binary|missing-binary|debuginfod|profile|"             \
+	"interrupted|suppressed-deadlock|stopped|checker-loaded|thread-list|python-version|" \
+	"goroutines|short-stacks"
 
 bool notice_is_unchecked(const json_t *notice)
 {
