@@ -59,7 +59,10 @@ static void end_at_stack_switch(const struct snapshot *snapshot, struct thread *
 static bool name_wait(const struct snapshot *snapshot, struct thread *goroutine)
 {
 	struct wait *wait = &goroutine->wait;
-	*wait = (struct wait){.type = WAIT_OTHER_EVENT, .doubtful = true, .identity = 1};
+	*wait = (struct wait){.type = WAIT_OTHER_EVENT,
+			      .kind = "call into the runtime",
+			      .doubtful = true,
+			      .identity = 1};
 	for (size_t depth = 0; depth < goroutine->frame_count; depth++) {
 		const char *name = function_at(snapshot, goroutine, depth);
 		if (!name_matches("runtime.* sync.* internal/* time.Sleep", name)) {
@@ -76,6 +79,21 @@ static bool name_wait(const struct snapshot *snapshot, struct thread *goroutine)
 	return false;
 }
 
+static bool count_as_alike(struct snapshot *snapshot, const struct thread *goroutine)
+{
+	for (size_t i = 0; i < snapshot->goroutine_count; i++) {
+		struct thread *earlier = &snapshot->goroutines[i];
+		bool same = earlier->frame_count == goroutine->frame_count;
+		for (size_t depth = 0; same && depth < goroutine->frame_count; depth++)
+			same = earlier->frames[depth].pc == goroutine->frames[depth].pc;
+		if (same) {
+			earlier->alike++;
+			return true;
+		}
+	}
+	return false;
+}
+
 /* Only one that is parked has a stack that stands still, and its place saved. */
 static void add_goroutine(struct snapshot *snapshot, struct unwinder *unwinder, uint64_t address)
 {
@@ -87,7 +105,7 @@ static void add_goroutine(struct snapshot *snapshot, struct unwinder *unwinder, 
 	struct thread goroutine = {.registers = {.pc = head.pc, .sp = head.sp}};
 	unwind_thread(unwinder, &goroutine);
 	end_at_stack_switch(snapshot, &goroutine);
-	if (!name_wait(snapshot, &goroutine)) {
+	if (!name_wait(snapshot, &goroutine) || count_as_alike(snapshot, &goroutine)) {
 		thread_free(&goroutine);
 		return;
 	}

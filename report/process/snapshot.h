@@ -44,6 +44,7 @@ struct thread {
 	struct stack_word *pointers;
 	size_t pointer_count;
 	bool truncated;
+	size_t alike;             /* of a goroutine: how many more have this stack */
 	bool has_no_start_frames; /* glibc did not start it */
 	bool in_handler;          /* it runs a signal handler of the program's */
 	struct script_frame *script_frames;
@@ -97,7 +98,7 @@ struct snapshot {
 	struct thread *threads;
 	size_t thread_count;
 	/* The parked goroutines of a Go program's own code. Each has only a stack and the kind of
-	 * its wait, and no id. */
+	 * its wait, and stands for all that have the same stack. */
 	struct thread *goroutines;
 	size_t goroutine_count;
 	struct mapping *mappings; /* by address */

@@ -168,7 +168,7 @@ Test(live, a_thread_that_cannot_stop_hides_nothing)
 {
 	struct subject subject = subject_start(WORDS(SHARED_SUBJECT, "uninterruptible", "plain"));
 	run_until(INSPECTION("--threads", subject.pid_text), DEADLOCK,
-		  WORDS("between 2 threads", "is in uninterruptible sleep"));
+		  WORDS("between 2 threads", "waits for its vfork child"));
 	subject_end(subject);
 }
 

@@ -76,12 +76,18 @@ static const char *const *parts_of(const struct scene *scene, bool named)
 static void check_scenes(const char *program, const char *const *env, const struct scene *scenes,
 			 bool named)
 {
+	/* The library knows the readers of an rwlock and the holder of a spin lock. */
+	static const struct scene known_better[] = {
+		{"upgrade", SELF, {"rwlock *upgrade_a, which it holds for reading"}},
+		{"respin", SELF, {"spin lock *respin_a, which it already holds"}},
+	};
 	for (; scenes->name; scenes++) {
-		/* The checker spins in code of its own, which is not recognised. */
-		if (env == under_checker && strcmp(scenes->name, "respin") == 0)
-			continue;
-		struct subject subject = subject_start_with(WORDS(program, scenes->name), env);
-		struct outcome outcome = inspect_until(subject, DEADLOCK, parts_of(scenes, named));
+		const struct scene *scene = scenes;
+		for (size_t i = 0; env == under_checker && i < 2; i++)
+			if (strcmp(scene->name, known_better[i].name) == 0)
+				scene = &known_better[i];
+		struct subject subject = subject_start_with(WORDS(program, scene->name), env);
+		struct outcome outcome = inspect_until(subject, DEADLOCK, parts_of(scene, named));
 		cr_assert_eq(occurrences(outcome.out, "error:"), 1, "%s", outcome.out);
 		subject_end(subject);
 	}
@@ -181,8 +187,10 @@ Test(verdict, the_record_names_the_cycle)
 			json_object_get(item(finding, "locks", step, "lock"), "address")));
 		cr_assert_str_eq(json_string_value(json_object_get(loop, "key")), "0x2");
 		cr_assert(json_equal(json_object_get(loop, "pc"),
-				     json_object_get(json_array_get(frames, 0), "pc")));
-		cr_assert_eq(json_array_size(frames), 2, "the lock call and the thread's function");
+				     json_object_get(json_array_get(frames, 1), "pc")));
+		cr_assert(json_is_true(json_object_get(json_array_get(frames, 0), "blocking")));
+		cr_assert_eq(json_array_size(frames), 3,
+			     "the lock call, its caller and the thread's function");
 	}
 	json_decref(document);
 	subject_end(subject);
@@ -207,7 +215,7 @@ static void check_quiet(const char *program, const char *scene, const char *cons
 static const char *const idle_waits[] = {
 	"and 2 more (*, *) are idle on condition variable *idle_condition, in ",
 	"waits on semaphore *idle_semaphore",
-	"waits on semaphore 0x",
+	"waits on semaphore semaphore",
 	"waits on barrier *idle_barrier",
 	"waits for rwlock *idle_rwlock, held by 2 readers",
 	"waits for mutex *idle_mutex, held by thread",
@@ -247,14 +255,15 @@ Test(verdict, a_timed_wait_closes_no_cycle)
 Test(verdict, a_futex_of_the_program_is_no_mutex)
 {
 	check_quiet(SHARED_SUBJECT, "lookalike", WORDS("waits on futex *lookalike_a"));
-	check_quiet(stripped_copy(STATIC_SUBJECT, "bare"), "lookalike", WORDS("waits on futex 0x"));
+	check_quiet(stripped_copy(STATIC_SUBJECT, "bare"), "lookalike",
+		    WORDS("waits on futex bare+0x"));
 }
 
 Test(verdict, a_holder_in_another_process_has_not_ended)
 {
 	const char *const *parts = WORDS("which is not in this process");
 	struct subject subject = subject_start(WORDS(SHARED_SUBJECT, "held_by_another_process"));
-	inspect_until(subject, 0, parts);
+	inspect_until(subject, 0, WORDS("held by thread * of subject-shared (pid *)"));
 	run_until(INSPECTION("--core", gcore_of(subject)), 0, parts);
 	subject_end(subject);
 }

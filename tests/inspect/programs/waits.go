@@ -22,6 +22,7 @@ func receive(jobs chan int) {
 func main() {
 	go relock()
 	go receive(make(chan int))
+	go receive(make(chan int))
 	fmt.Println("ready")
 	time.Sleep(time.Hour)
 }
