@@ -45,8 +45,8 @@ INLINE uint64_t path_extend(uint64_t path, frame_word place, module_id module)
 extern INTERNAL struct table path_stacks;
 
 struct followed_path {
-	stack_id stack; /* 0 if the path is new, or needs the full walker */
-	uintptr_t end;  /* the result depends on nothing but memory below this */
+	stack_id stack; /* 0 if the path is new */
+	uintptr_t end;  /* it depends on no memory from here up; 0 if it needs the full walker */
 };
 
 /* Follows the caller's frames by their sites' steps. Takes no lock and makes no system call. */

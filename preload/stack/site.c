@@ -131,6 +131,8 @@ static union site_step step_of_rule(const struct cfi_rule *rule)
 
 void site_was_tried(const struct code_site *site, bool led_to_known_code)
 {
+	if (led_to_known_code && site_step(site).word)
+		return;
 	union site_step step = step_of_rule(&site->rule);
 	if (site->flags & SITE_LAST)
 		step.kind = STEP_END;

@@ -189,8 +189,9 @@ static bool wants_entry(struct stack_cache *cache, struct caller caller)
 stack_id stack_find(struct stack_cache *cache, struct caller caller)
 {
 	struct followed_path path = path_follow(&caller, cache->own);
-	if (wants_entry(cache, caller) &&
-	    (!path.stack || path.end <= mapped_end(cache->own, caller.sp)))
+	if (!path.stack && path.end)
+		return 0;
+	if (wants_entry(cache, caller) && path.end <= mapped_end(cache->own, caller.sp))
 		return find_and_remember(cache, caller);
 	return LIKELY(path.stack) ? path.stack : unwind_known(caller, cache->own, NULL);
 }

@@ -133,7 +133,7 @@ static uintptr_t plus(uintptr_t base, struct cfi_place place)
 	return base + (uintptr_t)(intptr_t)place.offset;
 }
 
-static struct lazy_register follow(struct walker *walker, struct lazy_register now,
+INLINE struct lazy_register follow(struct walker *walker, struct lazy_register now,
 				   struct cfi_place place, uintptr_t cfa)
 {
 	if (place.base == CFI_UNCHANGED)
@@ -164,9 +164,11 @@ static bool step_out_of_function(struct walker *walker, const struct cfi_rule *r
 			   next.value >= mapped_end((struct own_stack){0}, walker->sp);
 	if (cfa.value < walker->sp || (doubtful && leaves_page) || !use(walker, &next))
 		return false;
+	/* Each rule speaks of the registers as they were before any of them changed. */
 	struct lazy_register saved[SAVED_REGISTERS];
 	for (unsigned i = 0; i < SAVED_REGISTERS; i++)
-		saved[i] = follow(walker, walker->saved[i], rule->saved[i], cfa.value);
+		if (rule->saved[i].base != CFI_UNCHANGED)
+			saved[i] = follow(walker, walker->saved[i], rule->saved[i], cfa.value);
 	for (unsigned i = 0; i < SAVED_REGISTERS; i++)
 		if (rule->saved[i].base != CFI_UNCHANGED)
 			walker->saved[i] = saved[i];
