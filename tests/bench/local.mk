@@ -1,4 +1,4 @@
-EXTRA_DIST += tests/bench/overhead.py tests/bench/rows.py tests/bench/tools.py
+EXTRA_DIST += tests/bench/counts.py tests/bench/overhead.py tests/bench/rows.py tests/bench/tools.py
 
 OVERHEAD_HELPERS = tests/bench/exercise$(EXEEXT) tests/bench/stopwatch$(EXEEXT) \
 	tests/bench/plugin.so
@@ -20,3 +20,17 @@ BENCHMARKS += bench-overhead
 PHONY_TARGETS += bench-overhead
 bench-overhead: all $(OVERHEAD_HELPERS)
 	CC='$(CC)' python3 -B $(srcdir)/tests/bench/overhead.py '$(abs_top_builddir)' $(OVERHEAD_FLAGS)
+
+COUNTS = python3 -B $(srcdir)/tests/bench/counts.py '$(abs_top_builddir)'
+BENCHMARKS += bench-instructions bench-samples
+PHONY_TARGETS += bench-instructions bench-samples bench-summary
+bench-instructions bench-samples: bench-%: all $(OVERHEAD_HELPERS)
+	$(COUNTS) $* $(COUNTS_FLAGS)
+
+# The figures of docs/performance.md that need a quiet machine, without the slow peers.
+bench-summary: all $(OVERHEAD_HELPERS) tests/core/bench/cores$(EXEEXT)
+	python3 -B $(srcdir)/tests/bench/overhead.py '$(abs_top_builddir)' --tools=lockloop \
+		--rounds=7 --seconds=8 $(OVERHEAD_FLAGS)
+	$(COUNTS) samples
+	tests/core/bench/cores
+	$(MAKE) $(AM_MAKEFLAGS) bench-first-finding

@@ -9,6 +9,7 @@ import shutil
 import statistics
 import sys
 import tempfile
+import time
 
 sys.path.append(str(pathlib.Path(__file__).resolve().parents[1] / "real"))
 
@@ -17,8 +18,9 @@ from rows import all_rows
 from tools import UNWATCHED, Bench, checkers
 
 GROWTH_ALLOWED = 1.2
+ROUNDS_LEAST = 3
 LEGEND = f"""
-A workload's name ends in its number of threads. Each ratio is the median over rounds, in which
+A workload's name ends in its size and threads. Each ratio is the median over rounds, in which
 the tools take turns, and the range follows lockloop's. Memory is the peak resident size.
 ThreadSanitizer does 1/20 of a workload's operations and Helgrind 1/500, so first uses of a lock
 weigh more for them. They do 1/4 and 1/20 of a real program's work, against an unwatched run of
@@ -61,7 +63,7 @@ def sample_of(row, tool, share, arguments):
         bench = Bench(arguments.build, pathlib.Path(folder), tool, row.options)
         sample = row.measure(bench, share * arguments.scale)
     spoke = re.search(rb"lockloop: (?!contention profile)|cannot be preloaded", bench.errors)
-    if tool.name == "lockloop" and bool(spoke) != row.has_bug:
+    if tool.name == "lockloop" and row.has_bug not in (None, bool(spoke)):
         raise Failure(bench.errors[-2000:].decode(errors="replace") or "the bug was not reported")
     return sample
 
@@ -79,7 +81,10 @@ def extend(series, row, plain, arguments):
 
 def measure(row, tools, arguments):
     plains, results = [], {tool.name: Series(row, tool) for tool in tools}
+    end = time.monotonic() + arguments.seconds
     for round_number in range(arguments.rounds):
+        if round_number >= ROUNDS_LEAST and time.monotonic() > end:
+            break
         plains.append(sample_of(row, UNWATCHED, 1, arguments))
         for series in results.values():
             if not series.problem and round_number < series.tool.rounds:
@@ -158,6 +163,8 @@ def main():
     parser.add_argument("rows", nargs="*", default=["*"], help="such as flat, deep/2 or 'chain*'")
     parser.add_argument("--tools", default="lockloop,tsan,helgrind", help="default: %(default)s")
     parser.add_argument("--rounds", type=int, default=5, help="default: %(default)s")
+    parser.add_argument("--seconds", type=float, default=float("inf"),
+                        help=f"after {ROUNDS_LEAST} rounds, a row begins no more once it has taken this long")
     parser.add_argument("--scale", type=float, default=1, help="multiplies the work of every run")
     parser.add_argument("--verbose", action="store_true", help="say why a peer fails")
     arguments = parser.parse_intermixed_args()

@@ -274,7 +274,8 @@ static void print_table(long ms, long rounds)
 				       time / median(times[ours][t], rounds));
 		}
 	}
-	printf("\n");
+	printf("\n\nTarget for QLock with work: %.1f in glibc's row at %d threads.\n", 0.9,
+	       MOST_THREADS);
 }
 
 static long number(const char *text, long most)
