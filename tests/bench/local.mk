@@ -30,7 +30,7 @@ bench-instructions bench-samples: bench-%: all $(OVERHEAD_HELPERS)
 # The figures of docs/performance.md that need a quiet machine, without the slow peers.
 bench-summary: all $(OVERHEAD_HELPERS) tests/core/bench/cores$(EXEEXT)
 	python3 -B $(srcdir)/tests/bench/overhead.py '$(abs_top_builddir)' --tools=lockloop \
-		--rounds=7 --seconds=8 $(OVERHEAD_FLAGS)
+		--rounds=5 --seconds=6 $(OVERHEAD_FLAGS)
 	$(COUNTS) samples
 	tests/core/bench/cores
 	$(MAKE) $(AM_MAKEFLAGS) bench-first-finding
