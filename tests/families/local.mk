@@ -10,9 +10,9 @@ STAND_INS = $(STAND_IN_COPIES:%=tests/families/stand-in-%.so)
 STAND_IN_PLUGINS = $(STAND_IN_COPIES:%=tests/families/plugin-%.so)
 
 EXTRA_DIST += $(FAMILY_INCLUDED) $(OWN_FAMILY_SCENARIOS:=.c) $(addprefix tests/families/,abseil.cc \
-	glib.c missing.c openmp.c plugin.c python.c qt.cc stand_in.c static_abseil.c unseen.c)
+	glib.c missing.c openmp.c plugin.c python.c qt.cc sections.c stand_in.c static_abseil.c unseen.c)
 CLEANFILES += $(OWN_FAMILY_SCENARIOS) $(REAL_FAMILY_SCENARIOS) $(STAND_INS) $(STAND_IN_PLUGINS) \
-	tests/families/rust.so tests/families/real_libraries
+	tests/families/rust.so tests/families/sections.so tests/families/real_libraries
 
 $(OWN_FAMILY_SCENARIOS) tests/families/unseen: %: %.c $(SCENARIO_HARNESS) $(FAMILY_INCLUDED)
 	$(AM_V_CCLD)$(MKDIR_P) $(@D) && $(SCENARIO_CC) $(SCENARIO_BUILD)
@@ -49,8 +49,10 @@ tests/families/qt6: tests/families/qt.cc $(FAMILY_NEEDS)
 tests/families/abseil: tests/families/abseil.cc $(FAMILY_NEEDS)
 	$(call family_with,absl_synchronization,libabsl-dev,$(CXX) -std=gnu++17)
 tests/families/static_abseil: tests/families/static_abseil.c $(FAMILY_NEEDS)
-	$(call family_with,absl_synchronization,libabsl-dev,$(CXX) -s -Xlinker --whole-archive \
-		-l:libabsl_synchronization.a -Xlinker --no-whole-archive -Xlinker --as-needed)
+	$(call family_program,$(PKG_CONFIG) --exists absl_synchronization,libabsl-dev,$(CXX) -s \
+		$(SCENARIO_FLAGS) -w $(SCENARIO_BUILD) -Xlinker --whole-archive \
+		-l:libabsl_synchronization.a -Xlinker --no-whole-archive -Xlinker -Bstatic \
+		$$($(PKG_CONFIG) --static --libs absl_synchronization) -Xlinker -Bdynamic)
 tests/families/openmp-libgomp: tests/families/openmp.c $(FAMILY_NEEDS)
 	$(call family_openmp,gcc -fopenmp,gcc)
 tests/families/openmp-libomp: tests/families/openmp.c $(FAMILY_NEEDS)
@@ -58,7 +60,12 @@ tests/families/openmp-libomp: tests/families/openmp.c $(FAMILY_NEEDS)
 tests/families/openmp-gcc-on-libomp: tests/families/openmp.c $(FAMILY_NEEDS)
 	$(call family_openmp,gcc -fopenmp,gcc and libomp-dev,-l:libomp.so.5 -Xlinker --as-needed)
 
-# Without rustc it is left empty, and its test skips.
+$(filter tests/families/openmp-%,$(REAL_FAMILY_SCENARIOS)): | tests/families/sections.so
+
+# Without its compiler each of these is left empty, and its tests skip.
+tests/families/sections.so: tests/families/sections.c
+	$(AM_V_CCLD)$(MKDIR_P) $(@D) && if command -v gcc >/dev/null; then \
+		gcc -g -fopenmp -shared -fPIC -Wl,--as-needed -o $@ $<; else : >$@; fi
 tests/families/rust.so:
 	$(AM_V_GEN)$(MKDIR_P) $(@D) && if command -v rustc >/dev/null; then \
 		echo '#[no_mangle] pub fn f(m: &std::sync::Mutex<u8>) { *m.lock().unwrap() = 1; }' | \
@@ -66,6 +73,7 @@ tests/families/rust.so:
 
 # For scripts/tidy.mk.
 family_includes = $$($(PKG_CONFIG) --cflags-only-I $(1) | sed 's/-I/-isystem /g')
+tidy/tests/families/sections.c tidy/tests/families/openmp.c: TIDY_EXTRA = -fopenmp
 tidy/tests/families/glib.c: TIDY_EXTRA = $(call family_includes,glib-2.0)
 tidy/tests/families/qt.cc: TIDY_EXTRA = -fPIC $(call family_includes,Qt5Core)
 tidy/tests/families/python.c: TIDY_EXTRA = -DPYTHON_HOME='""' $(call family_includes,python3-embed)

@@ -1,6 +1,7 @@
 /* OpenMP's locks. It is built for libgomp and for libomp. */
 #include "tests/scenarios/harness/scenario.h"
 
+#include <dlfcn.h>
 #include <omp.h>
 
 #define FAMILY "openmp"
@@ -96,4 +97,29 @@ SCENARIO(sections_deadlock, HANGS, ERROR("deadlock"), SHOWS("waits for OpenMP cr
 {
 	spawn(cross_forwards);
 	rows_then_totals(true);
+}
+
+static void *nest_in_plugin(int backwards, bool unloads)
+{
+	void *plugin = dlopen(BUILD_DIR "/tests/families/sections.so", RTLD_NOW);
+	if (!plugin)
+		scenario_skip("needs gcc with OpenMP");
+	void *place = ((void *(*)(int))dlsym(plugin, "nest_sections"))(backwards);
+	if (unloads)
+		OK(dlclose(plugin));
+	return place;
+}
+
+SCENARIO(sections_of_a_plugin, WARNING("order-inversion"))
+{
+	nest_in_plugin(false, false);
+	nest_in_plugin(true, false);
+}
+
+SCENARIO(sections_end_with_their_plugin, SILENT)
+{
+	/* The first load brings what stays, and so may leave another gap than it found. */
+	nest_in_plugin(false, true);
+	if (nest_in_plugin(false, true) != nest_in_plugin(true, true))
+		scenario_skip("the plug-in was loaded elsewhere");
 }

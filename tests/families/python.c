@@ -53,6 +53,14 @@ SCENARIO(opposite_orders_in_one_thread, NOTE("order-inversion"))
 	without_gil(table_then_gil, false);
 }
 
+SCENARIO(until_a_second_thread_takes_one, NOTE("order-inversion"), WARNING("order-inversion"))
+{
+	start();
+	gil_then_table();
+	without_gil(table_then_gil, false);
+	without_gil(table_then_gil, true);
+}
+
 SCENARIO(ignored, OPTIONS("ignore=gil"), SILENT)
 {
 	start();

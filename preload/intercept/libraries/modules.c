@@ -4,14 +4,17 @@
  * if some module defines it. That is after all the modules of the same load have been relocated,
  * and before this one's constructors run; in a dlopen, the loader's lock is held already. So dlopen
  * needs no wrapper, and a module that defines no lock family costs a few hash look-ups. */
+#include "preload/base/state_lock.h"
 #include "preload/events/checker.h"
 #include "preload/intercept/libraries/families.h"
 #include "preload/record/outbox.h"
+#include "preload/state/identity.h"
 
+#include <dlfcn.h>
 #include <errno.h>
 #include <string.h>
 
-static bool is_called_back, has_seen_program;
+static bool is_called_back, has_seen_program, has_unmarked_statics;
 
 const char *families_module_name(const struct link_map *module)
 {
@@ -39,9 +42,28 @@ static NOINLINE void wrap(const struct dynamic *module, enum ignored_family fami
 	struct library library;
 	redirect_begin(&library, module);
 	name_functions(&library);
+	has_unmarked_statics |= family & (IGNORE_QT | IGNORE_ABSEIL | IGNORE_OPENMP);
 	const char *failure = redirect_finish(&library);
 	if (failure)
 		families_tell_unwatched(module->map, name, failure);
+}
+
+/* A static lock with neither a mark nor a destructor, such as a critical section, ends when its
+ * module is unloaded. Those of a module that is loaded in the same place are new. */
+static NOINLINE void forget_earlier_statics(const struct link_map *map)
+{
+	struct dl_find_object found;
+	if (_dl_find_object(map->l_ld, &found) != 0 || !checker_enter())
+		return;
+	uintptr_t start = (uintptr_t)found.dlfo_map_start, end = (uintptr_t)found.dlfo_map_end;
+	if (state_lock()) {
+		for (node_id id = 1; id < lock_graph.vertices.end; id++)
+			if ((uintptr_t)node_get(id)->address - start < end - start &&
+			    node_get(id)->flags & NODE_UNMARKED)
+				node_retire(id);
+		state_unlock();
+	}
+	checker_leave();
 }
 
 static void look_at(const struct link_map *map)
@@ -50,6 +72,8 @@ static void look_at(const struct link_map *map)
 	if (!dynamic_read(&module, map))
 		return;
 	int saved = errno;
+	if (has_unmarked_statics && has_seen_program && map->l_prev)
+		forget_earlier_statics(map);
 	bool is_abseil = abseil_is_in(&module);
 	if (DYNAMIC_DEFINES(&module, "g_mutex_lock"))
 		wrap(&module, IGNORE_GLIB, "GLib", glib_wrap);
