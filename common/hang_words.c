@@ -267,6 +267,10 @@ static const struct hang_explanation explanations[] = {
 	[HANG_CAUSE_UNINTERRUPTIBLE] = {.summary = "a thread is in uninterruptible sleep",
 					.advice = "It waits for a disk, a file server or a driver. "
 						  "/proc/PID/stack and dmesg say more."},
+	[HANG_CAUSE_LOCK_LOOP] = {.remark = "The wait goes on.",
+				  .advice = "Look at what the holder does under the lock: a "
+					    "missing unlock, or slow work that belongs outside it. "
+					    "If such waits are normal here, raise loop_ms."},
 	[HANG_CAUSE_UNKNOWN] = {.advice = "Follow the waits from the first thread shown to the one "
 					  "that the others depend on."},
 };

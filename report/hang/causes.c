@@ -1,6 +1,7 @@
 #include "report/hang/causes.h"
 
 #include <string.h>
+#include <unistd.h>
 
 /* What the functions here return for a thread that fits none of their cases. */
 #define NO_CAUSE HANG_CAUSE_STANDSTILL
@@ -217,6 +218,14 @@ static enum hang_cause recognise_spin(const struct tree *tree, const struct task
 	return task->ran ? HANG_CAUSE_SPINS : NO_CAUSE;
 }
 
+/* An orphan goes to process 1, or to a subreaper such as this process or a service manager. */
+static bool is_orphan(const struct process_view *process)
+{
+	pid_t session = getsid(process->pid);
+	return process->parent == 1 || process->parent == getpid() ||
+	       (session != process->pid && session != getsid(process->parent));
+}
+
 /* A pipe stays open while any process that has inherited it lives. */
 static bool awaits_stray_writer(const struct tree *tree, const struct task *task)
 {
@@ -225,7 +234,8 @@ static bool awaits_stray_writer(const struct tree *tree, const struct task *task
 		return false;
 	for (size_t i = 0; i < writers->count; i++) {
 		const struct process_view *writer = tree_process(tree, writers->items[i]);
-		if (!writer || tree_process(tree, writer->parent) || writer == tree->processes[0])
+		if (!writer || !is_orphan(writer) || writer == tree->processes[0] ||
+		    tree_descends_from(tree, task->process, writer->pid))
 			return false;
 	}
 	return writers->count && task->kernel.files->type == FILE_PIPE;
@@ -234,6 +244,15 @@ static bool awaits_stray_writer(const struct tree *tree, const struct task *task
 static enum hang_cause recognise_stray_writer(const struct tree *tree, const struct task *task)
 {
 	return awaits_stray_writer(tree, task) ? HANG_CAUSE_STRAY_WRITER : NO_CAUSE;
+}
+
+/* Among threads that the main thread does not wait for, an idle worker's wait says nothing. */
+static enum hang_cause recognise_odd_one_out(const struct tree *tree, const struct task *task)
+{
+	if (task_may_be_idle(task) && task->thread->wait.type != WAIT_OTHER_EVENT)
+		return NO_CAUSE;
+	enum hang_cause cause = recognise_start_or_end(tree, task);
+	return cause == NO_CAUSE ? recognise_event(tree, task) : cause;
 }
 
 static enum hang_cause cause_at_end_of_chain(const struct task *last)
@@ -260,14 +279,16 @@ enum hang_cause cause_of_hang(const struct tree *tree, const struct ranking *ran
 	if (!ranking->main_chain)
 		return HANG_CAUSE_UNKNOWN;
 	const struct task *last = tasks->items[ranking->main_chain - 1];
+	bool awaits_input = last->kernel.type == KERNEL_READ;
 	const struct {
 		recogniser *recognise;
 		size_t count;
 	} later[] = {
 		{recognise_stray_writer, ranking->main_chain},
 		{recognise_spin, tasks->count},
-		{recognise_pool, last->thread->wait.type == WAIT_NONE ? 0 : tasks->count},
+		{recognise_pool, awaits_input ? 0 : tasks->count},
 		{recognise_event, ranking->chains},
+		{recognise_odd_one_out, awaits_input ? 0 : tasks->count},
 	};
 	enum hang_cause cause = first_cause(tree, tasks, ranking->chains, recognise_inactivity);
 	if (cause == NO_CAUSE)

@@ -130,6 +130,25 @@ json_t *record_of_hang(const struct tree *tree, int64_t milliseconds, struct sym
 	return draft_finish(&draft);
 }
 
+json_t *record_of_lock_loop(const struct tree *tree, const struct task *task, uint32_t limit,
+			    struct symbolizer *symbolizer)
+{
+	enum { CHAIN_MOST = 8 };
+	struct draft draft = {.tree = tree, .process = task->process, .symbolizer = symbolizer};
+	struct task_list chain = {0};
+	for (const struct task *it = task; it && chain.count < CHAIN_MOST;
+	     it = task_blocker(tree, it)) {
+		if (it == task && chain.count)
+			break;
+		task_list_add(&chain, it);
+	}
+	draft_start(&draft, "lock-loop", "warning", formatted("lock loop of %u ms", limit));
+	steps_add_grouped(&draft, &chain, (struct step_style){.fold_from = SIZE_MAX});
+	add_explanation(&draft, HANG_CAUSE_LOCK_LOOP, &chain);
+	free(chain.items);
+	return draft_finish(&draft);
+}
+
 static bool is_waiting(const struct task *task)
 {
 	return task->thread->wait.type != WAIT_NONE ||

@@ -12,6 +12,9 @@ json_t *record_of_deadlock(const struct tree *tree, const struct deadlock *deadl
 /* A finding of kind `hang`, for a tree that is still running after `milliseconds`. */
 json_t *record_of_hang(const struct tree *tree, int64_t milliseconds,
 		       struct symbolizer *symbolizer);
+/* The warning for a task that has waited for a lock for `limit` milliseconds. */
+json_t *record_of_lock_loop(const struct tree *tree, const struct task *task, uint32_t limit,
+			    struct symbolizer *symbolizer);
 /* A note that ranks the threads in the same way. `unfolded` shows the stacks of idle ones too. */
 json_t *record_of_threads(const struct tree *tree, bool deadlocked, bool unfolded,
 			  struct symbolizer *symbolizer);

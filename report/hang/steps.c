@@ -436,7 +436,7 @@ static uint64_t group_key(const struct task *task, bool may_fold)
 	key = hash_number(hash_number(key, task->kernel.type), (uint64_t)wait->holder);
 	key = hash_byte(hash_byte(key, wait->timed), thread->uninterruptible);
 	key = hash_byte(key, task->ran != 0);
-	for (size_t i = 0; i < thread->frame_count; i++)
+	for (size_t i = thread->caller; i < thread->frame_count; i++)
 		key = hash_number(key, thread->frames[i].pc);
 	for (size_t i = 0; i < thread->script_frame_count; i++)
 		key = hash_number(hash_text(key, thread->script_frames[i].function),

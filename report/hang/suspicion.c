@@ -6,6 +6,10 @@
 #include <linux/futex.h>
 #include <sys/syscall.h>
 
+/* Joining a cond waiter is a cycle only if the joiner has its mutex, which the library sees too.
+ * In a larger process that chance is not worth a look. */
+enum { THREADS_WORTH_A_GUESS = 200 };
+
 static bool is_in_futex(const struct thread_history *thread)
 {
 	return thread->call.number == SYS_futex || thread->call.number == SYS_restart_syscall;
@@ -68,7 +72,9 @@ static bool may_wait_for_holder(const struct process_history *process,
 	const struct thread_history *joined =
 		operation & FUTEX_PRIVATE_FLAG ? NULL : survey_thread(process, (pid_t)value);
 	if (joined)
-		return is_in_futex(joined) && joined->place_since <= settled;
+		return is_in_futex(joined) && joined->place_since <= settled &&
+		       (process->thread_count <= THREADS_WORTH_A_GUESS ||
+			!history_shows_endless_wait(joined) || (uint32_t)joined->call.arguments[2]);
 	return value || command == FUTEX_LOCK_PI || command == FUTEX_LOCK_PI2;
 }
 

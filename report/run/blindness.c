@@ -20,6 +20,7 @@
 #endif
 
 #define UNWATCHED ", so its locks are not checked"
+#define STILL_WATCHED "; a hang is still explained from outside"
 
 enum { INTERPRETERS_MOST = 5, FIRST_LINE_SIZE = 256 };
 
@@ -93,6 +94,22 @@ static struct obstacle privilege_obstacle(const char *path)
 	return (struct obstacle){0};
 }
 
+static bool is_go(Elf *elf)
+{
+	size_t names;
+	GElf_Shdr header;
+	if (elf_getshdrstrndx(elf, &names) != 0)
+		return false;
+	for (Elf_Scn *section = NULL; (section = elf_nextscn(elf, section));) {
+		const char *name = gelf_getshdr(section, &header)
+					   ? elf_strptr(elf, names, header.sh_name)
+					   : NULL;
+		if (name && strcmp(name, ".note.go.buildid") == 0)
+			return true;
+	}
+	return false;
+}
+
 static struct obstacle loader_obstacle(Elf *elf, const char *path)
 {
 	GElf_Ehdr header;
@@ -115,7 +132,9 @@ static struct obstacle loader_obstacle(Elf *elf, const char *path)
 	const char *name = base_name(path);
 	if (strncmp(name, "ld-linux", 8) == 0 || strcmp(name, "ld.so") == 0)
 		return (struct obstacle){0};
-	return (struct obstacle){"static", "is statically linked" UNWATCHED};
+	return (struct obstacle){"static",
+				 is_go(elf) ? "is statically linked Go" UNWATCHED STILL_WATCHED
+					    : "is statically linked" UNWATCHED STILL_WATCHED};
 }
 
 static struct obstacle obstacle_in(const char *path)

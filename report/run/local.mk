@@ -4,6 +4,7 @@ RUN_FILES = \
 	report/run/environment.c report/run/environment.h \
 	report/run/family.c report/run/family.h \
 	report/run/library.c report/run/library.h \
+	report/run/lock_loops.c report/run/lock_loops.h \
 	report/run/pace.c report/run/pace.h \
 	report/run/recorder.c report/run/recorder.h \
 	report/run/reported.c report/run/reported.h \

@@ -9,6 +9,7 @@
 #include "report/hang/suspicion.h"
 #include "report/process/proc.h"
 #include "report/run/family.h"
+#include "report/run/lock_loops.h"
 #include "report/run/pace.h"
 #include "report/run/reported.h"
 
@@ -27,7 +28,7 @@ enum {
 };
 
 /* Thousandths of a core, and microseconds. Together the shares stay below 1%. */
-enum { SURVEY_SHARE = 5, SURVEY_SAVINGS = 100000, LOOK_SHARE = 3, LOOK_SAVINGS = 250000 };
+enum { SURVEY_SHARE = 4, SURVEY_SAVINGS = 100000, LOOK_SHARE = 3, LOOK_SAVINGS = 250000 };
 
 struct watch {
 	struct watch_setup setup;
@@ -45,6 +46,7 @@ struct watch {
 
 	json_t *warnings; /* lock loops that may turn out to be deadlocks: [record, pid] */
 	int64_t warnings_at;
+	json_t *warned;         /* the waits that got their warning from here */
 	struct pids unreadable; /* each has had its notice */
 	struct pids aborted;
 	int64_t aborted_at;
@@ -57,7 +59,8 @@ struct watch *watch_new(const struct watch_setup *setup)
 				.survey_pace = {SURVEY_SHARE, SURVEY_SAVINGS, 0},
 				.look_pace = {LOOK_SHARE, LOOK_SAVINGS, 0},
 				.survey_at = survey_now() + SURVEY_PERIOD_LEAST,
-				.warnings = json_array()};
+				.warnings = json_array(),
+				.warned = json_object()};
 	return watch;
 }
 
@@ -102,6 +105,7 @@ void watch_free(struct watch *watch)
 {
 	release_warnings(watch);
 	json_decref(watch->warnings);
+	json_decref(watch->warned);
 	survey_free(&watch->survey);
 	look_free(&watch->proof);
 	reported_free(&watch->reported);
@@ -287,6 +291,18 @@ static int64_t due_time(const struct watch *watch, const struct look *look)
 	return began + watch->setup.options->loop_ms;
 }
 
+static void warn_of_lock_loops(struct watch *watch, const struct tree *tree)
+{
+	uint32_t limit = watch->setup.options->loop_ms;
+	int64_t soonest = INT32_MAX;
+	size_t place = 0;
+	for (const struct task *task;
+	     (task = lock_loop_next(tree, &place, limit, watch->warned, &soonest));)
+		give(watch, record_of_lock_loop(tree, task, limit, watch->setup.symbolizer));
+	if (survey_now() + soonest < watch->look_at)
+		watch->look_at = survey_now() + soonest;
+}
+
 static void look_for_deadlocks(struct watch *watch, const struct pids *pids, bool is_overdue)
 {
 	int64_t now = survey_now(), clock = pace_clock();
@@ -303,6 +319,8 @@ static void look_for_deadlocks(struct watch *watch, const struct pids *pids, boo
 	if (!has_news(watch, &look, false)) {
 		watch->proved_at = 0;
 		pace_spend(&watch->look_pace, now, pace_clock() - clock);
+		if (!look.undecided)
+			warn_of_lock_loops(watch, &look.tree);
 	} else {
 		watch->proved_at = watch->proved_at ? watch->proved_at : now;
 		watch->look_at = due_time(watch, &look);

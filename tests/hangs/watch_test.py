@@ -90,6 +90,17 @@ def check_a_cycle_needs_no_lock_loop_warning():
     run(QUICK, SUBJECT, "stream_cycle").expect(FOUND, "lockloop: 1 error\n")
 
 
+def check_a_wait_that_the_library_cannot_time_gets_its_warning():
+    """The library needs a timer for this kind of mutex, and may have none."""
+    require("prlimit", "--sigpending=0", "true")
+    with runner(QUICK, "prlimit", "--sigpending=0", SUBJECT,
+                "sleeping_holder_of_robust_mutex") as started:
+        started.await_text("warning: lock loop of 100 ms")
+        started.process.terminate()
+        started.finish().expect(FOUND, "cache_lock, held by", "refresh_by_sleeping",
+                                "1 warning").expect_once("warning: lock loop")
+
+
 def check_loop_ms_0_leaves_standstills_to_the_time_out():
     run("--loop-ms=0", STATIC_SUBJECT, "relock").expect(FOUND, "with itself")
     with runner("--loop-ms=0", SUBJECT, "flock_twice") as started:

@@ -12,7 +12,7 @@ import time
 
 from expected import EXPECTED
 from processes import Failure, Process
-from programs import CASES
+from programs import CASES, IDLE_SECONDS
 
 SECONDS = 120
 
@@ -40,6 +40,7 @@ class Trial:
         with self.start([*self.prefix, *argv]) as process:
             process.await_port(port, SECONDS)
             yield
+            time.sleep(IDLE_SECONDS if self.prefix else 0)
             process.child.terminate()
             process.finish(SECONDS)
 

@@ -15,13 +15,7 @@ EXPECTED = [
     Expected("node", "fork-while-locked", "note", "uv_spawn",
              "It forks under the isolate's lock and libuv's close-on-exec lock. The child takes "
              "neither before exec."),
-    Expected("java", "exit-while-locked", "note", "VM Thread",
-             "HotSpot's VM thread ends inside a last safepoint, holding Threads_lock, so that no "
-             "Java thread runs during exit."),
     Expected("redis", "fork-while-locked", "note", "redisFork",
              "The main thread forks to save while it holds the modules' global lock, or the mutex "
              "that parks an I/O thread. The child takes neither."),
-    Expected("redis", "lock-loop", "warning", "io_thd_",
-             "An idle I/O thread is parked on a mutex that the main thread holds. On a slow "
-             "machine that lasts longer than loop_ms."),
 ]

@@ -12,6 +12,8 @@ import servers
 from processes import LOOPBACK, Failure, free_port
 
 WORKLOADS = pathlib.Path(__file__).resolve().parent / "workloads"
+# Longer than it takes `run` to report a deadlock.
+IDLE_SECONDS = 4.5
 
 
 class Case(NamedTuple):
@@ -53,6 +55,30 @@ def round_trip(trial, pack, unpack):
     if trial.run(unpack, packed) != text(300_000):
         raise Failure("the data did not survive")
     return digest(packed)
+
+
+# Each of these copies or digests its input, with a pool of threads or of processes.
+FILTERS = [
+    "xz -1 -T4",
+    "zstd -T4",
+    "pigz -n -p4",
+    "sort --parallel=4",
+    "git hash-object --stdin",
+    "node -e 'process.stdin.pipe(zlib.createGzip()).pipe(process.stdout)'",
+    "perl -Mthreads -e 'threads->create(sub { print while <STDIN> })->join'",
+    "python3 -c 'import multiprocessing, sys; "
+    "print(*multiprocessing.Pool(2).imap(len, sys.stdin, 500))'",
+]
+
+
+@case(*(command.split()[0] for command in FILTERS))
+def idle_pipelines(trial):
+    """All at once, each first starved of input, and then kept from writing its output."""
+    pause = IDLE_SECONDS if trial.prefix else 0
+    (trial.folder / "input").write_bytes(text(30_000))
+    jobs = [f"(cat input; sleep {pause}; cat input) | {command} | (sleep {2 * pause}; cksum >{i}.sum) &"
+            for i, command in enumerate(FILTERS)]
+    return trial.run(["sh", "-c", "\n".join([*jobs, "wait; cat *.sum"])])
 
 
 @case("python3")

@@ -44,6 +44,16 @@ static void sleeping_holder(void)
 	use_cache_after(refresh_by_sleeping);
 }
 
+static void sleeping_holder_of_robust_mutex(void)
+{
+	pthread_mutexattr_t kind;
+	pthread_mutexattr_init(&kind);
+	pthread_mutexattr_setrobust(&kind, PTHREAD_MUTEX_ROBUST);
+	pthread_mutexattr_setprotocol(&kind, PTHREAD_PRIO_INHERIT);
+	pthread_mutex_init(&cache_lock, &kind);
+	sleeping_holder();
+}
+
 static void spinning_child(void)
 {
 	IN_CHILD (child)
@@ -126,15 +136,10 @@ static void child_keeps_lock(void)
 }
 
 const struct scene stalls[] = {
-	SCENE(spinning_holder),
-	SCENE(sleeping_holder),
-	SCENE(spinning_child),
-	SCENE(server_misses_wakeup),
-	SCENE(server_leaves_pipe_unread),
-	SCENE(daemon_keeps_pipe),
-	SCENE(unopened_fifo),
-	SCENE(stopped_child),
-	SCENE(missed_signal),
-	SCENE(child_keeps_lock),
-	{0},
+	SCENE(spinning_holder),      SCENE(sleeping_holder_of_robust_mutex),
+	SCENE(sleeping_holder),      SCENE(spinning_child),
+	SCENE(server_misses_wakeup), SCENE(server_leaves_pipe_unread),
+	SCENE(daemon_keeps_pipe),    SCENE(unopened_fifo),
+	SCENE(stopped_child),        SCENE(missed_signal),
+	SCENE(child_keeps_lock),     {0},
 };
