@@ -4,6 +4,7 @@
 
 #include "report/base/fields.h"
 #include "report/base/memory.h"
+#include "report/base/message.h"
 #include "report/base/notices.h"
 #include "report/cli/flags.h"
 #include "report/hang/survey.h"
@@ -103,7 +104,11 @@ static int conclude(struct run *run)
 	    json_array_size(json_object_get(document, "findings")))
 		recorder_conclude(&run->recorder, document, child_pid());
 	bool written = write_outputs(&run->flags, document) && !run->recorder.log.has_failed;
-	fails |= run->flags.strict && document_has_unchecked(document);
+	if (!fails && run->flags.strict && document_has_unchecked(document)) {
+		complain("failing because of --strict: a notice says that something was not "
+			 "checked");
+		fails = true;
+	}
 	json_decref(document);
 
 	int status = command_status(run);

@@ -60,7 +60,8 @@ def rust_checks(command):
 def go_checks(command):
     """Go's runtime keeps a timer and catches every signal, so its waits prove nothing."""
     return {
-        **stall_checks("go_wait_before_read", [*command, "wait_before_read"], UNREAD, ["head"]),
+        **stall_checks("go_wait_before_read", [*command, "wait_before_read"], UNREAD, ["head"],
+                       ["statically linked Go"]),
         **healthy_checks("go_slow_timer", [*command, "slow_timer"], "runtime."),
     }
 
