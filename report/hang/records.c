@@ -107,15 +107,19 @@ json_t *record_of_deadlock(const struct tree *tree, const struct deadlock *deadl
 	return draft_finish(&draft);
 }
 
+/* The title of a proved deadlock says this one by itself. */
+static const char *summary_of(enum hang_cause cause)
+{
+	return cause == HANG_CAUSE_FORK
+		       ? "the child of a fork waits for a lock that was held at the fork"
+		       : hang_explain(cause)->summary;
+}
+
 json_t *record_of_hang(const struct tree *tree, int64_t milliseconds, struct symbolizer *symbolizer)
 {
 	struct ranking ranking = ranking_of(tree);
 	enum hang_cause cause = cause_of_hang(tree, &ranking);
-	const struct hang_explanation *words = hang_explain(cause);
-	const char *summary = cause == HANG_CAUSE_FORK
-				      ? "the child of a fork waits for a lock that "
-					"was held at the fork"
-				      : words->summary;
+	const char *summary = summary_of(cause);
 	struct draft draft = {
 		.tree = tree, .process = tree->processes[0], .symbolizer = symbolizer};
 	char *time = duration_text(milliseconds);
@@ -181,9 +185,9 @@ json_t *record_of_threads(const struct tree *tree, bool deadlocked, bool unfolde
 			  (struct step_style){unfolded ? SIZE_MAX : ranking.chains,
 					      deadlocked ? 0 : ranking.main_chain, true});
 	enum hang_cause cause = cause_of_hang(tree, &ranking);
-	if (!deadlocked && hang_explain(cause)->summary) {
+	if (!deadlocked && summary_of(cause)) {
 		char *text = formatted("If it is hung, the likeliest cause is that %s.",
-				       hang_explain(cause)->summary);
+				       summary_of(cause));
 		draft_remark(&draft, text);
 		free(text);
 	}

@@ -11,6 +11,7 @@
 #include <string.h>
 #include <sys/resource.h>
 #include <sys/stat.h>
+#include <sys/syscall.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -18,6 +19,9 @@
 enum { SPARE_DESCRIPTORS = 2048 };
 /* A thread that naps in a long wait is found running now and then. */
 enum { RUNNING_SEEN_IN_A_WAIT = 2 };
+
+/* Listing children doubles the cost of a thread, and the idle workers of a pool seldom have any. */
+enum { POOL_THREADS_LEAST = 64, POOL_CHILDREN_DELAY_MS = 10000 };
 
 struct update {
 	int64_t now;
@@ -93,8 +97,15 @@ static bool update_thread(const struct update *update, struct process_history *p
 		return false;
 	if (progress != thread->progress || thread->running_seen) {
 		note_movement(update, thread);
-		if (thread->tid != process->pid)
-			proc_thread_children(process->pid, thread->tid, &process->children);
+		if (process->thread_count <= POOL_THREADS_LEAST || thread->call.number != SYS_futex)
+			thread->children_due = update->now;
+		else if (!thread->children_due)
+			thread->children_due = update->now + POOL_CHILDREN_DELAY_MS;
+	}
+	if (thread->children_due && thread->children_due <= update->now &&
+	    thread->tid != process->pid) {
+		proc_thread_children(process->pid, thread->tid, &process->children);
+		thread->children_due = 0;
 	}
 	thread->progress = progress;
 	process->has_runner |= thread->running_seen > 0;

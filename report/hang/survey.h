@@ -15,6 +15,7 @@ struct thread_history {
 	int64_t place_since; /* it has been found in this same call since, though it may have run */
 	unsigned running_seen; /* by how many surveys in a row */
 	int64_t running_since;
+	int64_t children_due; /* when to list its children, since it has run; or 0 */
 };
 
 struct process_history {

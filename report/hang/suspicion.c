@@ -1,9 +1,11 @@
 #include "report/hang/suspicion.h"
 
 #include "report/base/hash.h"
+#include "report/base/memory.h"
 #include "report/hang/kernel_wait.h"
 
 #include <linux/futex.h>
+#include <stdlib.h>
 #include <sys/syscall.h>
 
 /* Joining a cond waiter is a cycle only if the joiner has its mutex, which the library sees too.
@@ -75,6 +77,10 @@ static bool may_wait_for_holder(const struct process_history *process,
 		return is_in_futex(joined) && joined->place_since <= settled &&
 		       (process->thread_count <= THREADS_WORTH_A_GUESS ||
 			!history_shows_endless_wait(joined) || (uint32_t)joined->call.arguments[2]);
+	/* A busy lock is often waited for at the same place, but not by a thread that never ran. */
+	if (thread->running_seen ||
+	    (history_shows_endless_wait(thread) && thread->still_since > settled))
+		return false;
 	return value || command == FUTEX_LOCK_PI || command == FUTEX_LOCK_PI2;
 }
 
@@ -133,4 +139,69 @@ struct suspicion suspicion_of(const struct survey *survey, int64_t settled)
 		pids_add(&suspicion.processes, children_first.items[i]);
 	pids_free(&children_first);
 	return suspicion;
+}
+
+/* A process that does nothing but read or write one pipe. */
+struct filter {
+	struct descriptor pipe;
+	bool writes;
+};
+
+static struct filter filter_of(const struct process_history *process)
+{
+	struct filter filter = {0};
+	if (!process || process->thread_count != 1)
+		return filter;
+	const struct proc_call *call = &process->threads->call;
+	enum kernel_wait_type type = kernel_wait_type_of(call->number);
+	filter.writes = type == KERNEL_WRITE;
+	if (type == KERNEL_READ || type == KERNEL_WRITE)
+		descriptor_read(process->pid, process->pid, (int)call->arguments[0], &filter.pipe);
+	return filter;
+}
+
+static bool has_peer_outside(struct descriptor_table *table, const struct filter *filter,
+			     const struct pids *suspects)
+{
+	for (const struct descriptor *end = NULL;
+	     (end = descriptor_table_next(table, &filter->pipe, end));)
+		if ((filter->writes ? end->readable : end->writable) &&
+		    !pids_have(suspects, end->pid))
+			return true;
+	return false;
+}
+
+struct pids suspicion_narrowed(const struct survey *survey, const struct pids *suspects)
+{
+	struct pids family = {0}, left = {0}, kept = {0};
+	struct filter *filters = allocate((suspects->count + 1) * sizeof *filters);
+	survey_pids(survey, &family);
+	struct descriptor_table *table = descriptor_table_new(&family, false);
+	for (size_t i = 0; i < suspects->count; i++) {
+		filters[i] = filter_of(survey_process(survey, suspects->items[i]));
+		pids_add(&left, suspects->items[i]);
+	}
+	/* One that is cleared leaves a 0 in its place, and may clear the next. */
+	for (bool again = true; again;) {
+		again = false;
+		for (size_t i = 0; i < left.count; i++) {
+			if (left.items[i] && filters[i].pipe.type == FILE_PIPE &&
+			    has_peer_outside(table, &filters[i], &left)) {
+				left.items[i] = 0;
+				again = true;
+			}
+		}
+	}
+	for (size_t i = 0; i < left.count; i++) {
+		const struct process_history *process = survey_process(survey, left.items[i]);
+		bool awaits_the_cleared = process && process->thread_count == 1 &&
+					  awaits_busy_children(process, &left);
+		if (left.items[i] && !awaits_the_cleared)
+			pids_add(&kept, left.items[i]);
+	}
+	descriptor_table_free(table);
+	free(filters);
+	pids_free(&left);
+	pids_free(&family);
+	return kept;
 }

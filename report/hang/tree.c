@@ -98,6 +98,14 @@ static bool is_child(pid_t pid, pid_t parent)
 	return proc_read_stat(pid, &stat) && stat.parent == parent;
 }
 
+static bool polls_sockets(const struct kernel_wait *wait)
+{
+	for (size_t i = 0; wait->type == KERNEL_POLL && i < wait->file_count; i++)
+		if (wait->files[i].type == FILE_SOCKET)
+			return true;
+	return false;
+}
+
 /* An event loop leads to the display server and the message bus, and a shell that is at the other
  * end of a pipe to all its jobs. Neither is part of this program. */
 static void follow_task(const struct tree *tree, const struct task *task, struct pids *queue)
@@ -108,7 +116,7 @@ static void follow_task(const struct tree *tree, const struct task *task, struct
 	if (!is_family && (peers->doubt || task->kernel.type == KERNEL_CHILD))
 		return;
 	for (size_t i = 0; i < peers->direct.count; i++)
-		if (task->kernel.type != KERNEL_POLL || !peers->doubt ||
+		if (!polls_sockets(&task->kernel) || !peers->doubt ||
 		    is_child(peers->direct.items[i], process->pid))
 			pids_add(queue, peers->direct.items[i]);
 	for (size_t i = 0; !peers->doubt && i < peers->indirect.count; i++)

@@ -28,7 +28,7 @@ enum {
 };
 
 /* Thousandths of a core, and microseconds. Together the shares stay below 1%. */
-enum { SURVEY_SHARE = 4, SURVEY_SAVINGS = 100000, LOOK_SHARE = 3, LOOK_SAVINGS = 250000 };
+enum { SURVEY_SHARE = 4, SURVEY_SAVINGS = 40000, LOOK_SHARE = 3, LOOK_SAVINGS = 120000 };
 
 struct watch {
 	struct watch_setup setup;
@@ -243,11 +243,11 @@ static void report_deadlocks(struct watch *watch, struct look *look, enum sequel
 	free(ending.items);
 }
 
-static struct look look_at(const struct watch *watch, const struct pids *pids)
+static struct look look_at(const struct watch *watch, const struct pids *suspects)
 {
-	struct pids family = {0}, stop = {0};
+	struct pids family = {0}, stop = {0}, pids = suspicion_narrowed(&watch->survey, suspects);
 	survey_pids(&watch->survey, &family);
-	struct tree_request request = {.pids = pids, .family = &family};
+	struct tree_request request = {.pids = &pids, .family = &family};
 	struct look look = look_take(request);
 	for (size_t i = 0; !look.verdict.count && i < look.tree.process_count; i++)
 		if (look.tree.processes[i]->snapshot.stop_would_help)
@@ -256,6 +256,7 @@ static struct look look_at(const struct watch *watch, const struct pids *pids)
 	if (stop.count)
 		look_closer(&look, request);
 	tree_add_times(&look.tree, &watch->survey);
+	pids_free(&pids);
 	pids_free(&stop);
 	pids_free(&family);
 	return look;
@@ -476,7 +477,7 @@ json_t *watch_interrupt(struct watch *watch, bool delivered)
 		stop_and_report(watch, &look, END_IT_AT_REQUEST);
 	else if (has_news(watch, &look, true))
 		report_deadlocks(watch, &look, END_IT_AT_REQUEST);
-	else if (delivered)
+	else /* the signal may have gone to the whole group, and ended what was proved before */
 		report_deadlocks(watch, &watch->proof, LEAVE_IT);
 	look_free(&look);
 	look_free(&watch->proof);

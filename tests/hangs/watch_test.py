@@ -162,7 +162,7 @@ def check_a_known_deadlock_takes_one_line():
 def check_strict():
     run(STATIC_SUBJECT, "slow_child", "1").expect(0, "statically linked")
     run("--strict", STATIC_SUBJECT, "slow_child", "1").expect(FOUND, "because of --strict")
-    run("--strict", SUBJECT, "cond_until_ctrl_c", "1").expect(0)
+    run("--strict", SUBJECT, "idle_pool_and_timer", "1").expect(0)
 
 
 def check_waits_count_as_locks():
