@@ -202,6 +202,7 @@ def all_rows():
     for length in 4, 64, 320:
         yield loop(f"chain-{length}", 1, 10 * MILLION // length,
                    like="chain-4/1" if length > 4 else None)
+    yield loop("gmutex", 1, 10 * MILLION, ratio=2.5, needs=("gio",))._replace(allowed_kib=None)
     yield loop("inversion", 1, 4 * MILLION, has_bug=True)
     yield loop("double-unlock", 1, MILLION, has_bug=True)
     yield loop("flat", 1, 3 * MILLION, "profile=1")

@@ -1,6 +1,8 @@
 #include "tests/bench/workloads.h"
 
+#include <dlfcn.h>
 #include <signal.h>
+#include <stdio.h>
 #include <stdlib.h>
 
 enum { CALL_DEPTH = 20, NEIGHBOURS = 500, SHARED_MOST = 1000000 };
@@ -11,6 +13,26 @@ static pthread_mutex_t shared[SHARED_MOST];
 OWN_FRAME void flat(struct lane *lane)
 {
 	under(lane, lane->mutexes);
+	stay();
+}
+
+/* One private GMutex. GLib is loaded at the first call, so that the build does not need it. */
+static OWN_FRAME void gmutex(struct lane *lane)
+{
+	static _Thread_local void (*lock)(void *), (*unlock)(void *);
+	static _Thread_local uint64_t mutex;
+	if (!lock) {
+		void *glib = dlopen("libglib-2.0.so.0", RTLD_NOW);
+		if (!glib) {
+			fprintf(stderr, "%s\n", dlerror());
+			exit(1);
+		}
+		lock = (void (*)(void *))dlsym(glib, "g_mutex_lock");
+		unlock = (void (*)(void *))dlsym(glib, "g_mutex_unlock");
+	}
+	lock(&mutex);
+	lane->completed++;
+	unlock(&mutex);
 	stay();
 }
 
@@ -157,6 +179,7 @@ static void double_unlock(struct lane *lane)
 
 const struct workload lock_workloads[] = {
 	{.name = "flat", .operation = flat},
+	{.name = "gmutex", .operation = gmutex},
 	{.name = "nested", .operation = nested},
 	{.name = "deep", .operation = deep},
 	{.name = "reader", .operation = reader},
