@@ -2,7 +2,8 @@
 """The time and memory that `lockloop report` takes to find an inversion among many logs.
 
 Each log is one test's: a sample of the orders that the whole suite shares, and a few of its own.
-The records are real ones with other keys. Only the last log closes a cycle.
+The records are real ones with other keys. Only the last log closes a cycle. By default they take
+1 GB of temporary space.
 """
 
 import argparse
@@ -49,8 +50,8 @@ def write_logs(folder, arguments):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--logs", type=int, default=10000)
-    parser.add_argument("--shared", type=int, default=25, help="shared orders in each log")
-    parser.add_argument("--own", type=int, default=5, help="orders that only this log has")
+    parser.add_argument("--shared", type=int, default=10, help="shared orders in each log")
+    parser.add_argument("--own", type=int, default=2, help="orders that only this log has")
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory(prefix="lockloop-bench-") as name:
         folder = pathlib.Path(name)
