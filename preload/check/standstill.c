@@ -71,13 +71,14 @@ static bool is_asleep(const struct thread *self, const struct thread *thread)
 	return proc_thread_is_asleep(thread->info.tid);
 }
 
-static void describe_call(struct finding *finding, const char *text, const struct wait *wait,
+static void describe_call(struct finding *finding, enum hang_step step, const struct wait *wait,
 			  struct wakeup_call call)
 {
 	if (!call.tid)
 		return;
 	struct thread_info thread = thread_info_of(call.serial);
-	step_stack(finding_step(finding, text, &thread, &wait->claim.lock), "at", call.stack);
+	step_stack(finding_step(finding, hang_step_text(step), &thread, &wait->claim.lock), "at",
+		   call.stack);
 }
 
 /* Once for each event, after its waiters. */
@@ -91,12 +92,9 @@ static void describe_wakeups(struct finding *finding, const struct wait *wait)
 		    finding->steps[i].lock.address == (uintptr_t)entry->address)
 			return;
 	bool before = (int32_t)(entry->signalled_at - wait->wakeups_before) <= 0;
-	describe_call(finding,
-		      before ? "{thread} last signalled {lock}, before that wait began"
-			     : "{thread} last signalled {lock}, after the wait began",
+	describe_call(finding, before ? HANG_STEP_SIGNALLED_BEFORE : HANG_STEP_SIGNALLED_SINCE,
 		      wait, entry->signalled);
-	describe_call(finding, "{thread} last took {lock}, and has not posted it since", wait,
-		      entry->taken);
+	describe_call(finding, HANG_STEP_TOOK_LAST, wait, entry->taken);
 }
 
 static bool note_first(const struct blocker *blocker, void *context)
@@ -119,7 +117,7 @@ static void describe(struct finding *finding, enum wait_kind kind)
 		if (!blocked && kind == WAIT_LOCK)
 			abandoned_describe(step, &wait);
 		if (wait.destroying)
-			step->text = "{thread} waits to destroy {lock}, which still has a waiter";
+			step->text = hang_step_text(HANG_STEP_DESTROY);
 	}
 }
 

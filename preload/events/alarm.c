@@ -150,7 +150,8 @@ static bool install(void)
 	    SYSTEM(rt_sigaction, ALARM_SIGNAL, &ours, &old, sizeof old.mask) != 0)
 		return false;
 	note_glibc_handler(&old);
-	return installed = true;
+	installed = true;
+	return true;
 }
 
 void watch_after_cancel(void)

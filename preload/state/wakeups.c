@@ -27,7 +27,8 @@ struct wakeup wakeup_begin(const volatile void *address, bool all, struct wakeup
 {
 	struct wakeups *entry = claim_entry(address);
 	struct wakeup wakeup = {entry, all ? WAKEUPS_FOR_ALL : 1, entry->waiters != 0};
-	uint32_t at = wakeup.counted ? entry->begun += wakeup.count : entry->done;
+	uint32_t at = wakeup.counted ? atomic_fetch_add(&entry->begun, wakeup.count) + wakeup.count
+				     : atomic_load(&entry->done);
 	if (LOAD(entry->signalled_at) != at)
 		STORE(entry->signalled_at, at);
 	note(&entry->signalled, call);

@@ -60,7 +60,7 @@ static struct plain_type plain(struct source_map *map, Dwarf_Die die)
 		type.tag = dwarf_tag(&type.die);
 		if (name) {
 			type.named = type.die;
-			type.is_lock |= names_lock_type(name);
+			type.is_lock |= names_lock_type(name) || strcmp(name, "FILE") == 0;
 			type.is_cond |= type.is_lock &&
 					name_has_word(name, " cond condvar condition cnd rendez ");
 		}

@@ -233,7 +233,7 @@ static FRAME void signal_too_early(void)
 	OK(pthread_cond_signal(&work));
 }
 
-SCENARIO(a_lost_wake_up_is_shown, STANDS_STILL, SHOWS("before that wait began"),
+SCENARIO(a_lost_wake_up_is_shown, STANDS_STILL, SHOWS("before the wait began"),
 	 STACK("signal_too_early"))
 {
 	run_in_thread(signal_too_early);
