@@ -5,7 +5,7 @@
 
 #include <string.h>
 
-enum { SHOWN_AT_ONE_PLACE = 5, PLACES = 1024 };
+enum { SHOWN_AT_ONE_PLACE = 10, PLACES = 1024 };
 
 /* Shared by threads with no lock. A place that finds no room is not bounded. */
 static struct place {

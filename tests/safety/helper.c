@@ -179,7 +179,7 @@ static void unlock_by_twenty_paths(void)
 	for (int frames = 0; frames < 20; frames++)
 		unlock_below(frames);
 	invert();
-	CHECK(count_in_file(STDERR_FILENO, "SUMMARY: lockloop: bad-unlock") == 5);
+	CHECK(count_in_file(STDERR_FILENO, "SUMMARY: lockloop: bad-unlock") == 10);
 	CHECK(count_in_file(STDERR_FILENO, "no more will be") == 1);
 }
 
