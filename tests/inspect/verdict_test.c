@@ -37,6 +37,14 @@ static const struct scene glibc_scenes[] = {
 	{"once", CYCLE, {"once *once_a, which thread * is running", "set_up"}},
 	{"relock", SELF, {"mutex *relock_a, which it already holds", "take_twice"}},
 	{"inherit_relock", SELF, {"mutex *inherit_relock_a, which it already holds"}},
+	{"wlock",
+	 CYCLE,
+	 {"to read RWLock *wlock_a, held for writing by thread",
+	  "to read RWLock *wlock_b, held for writing by thread"}},
+	{"rm_readers",
+	 CYCLE,
+	 {"to write rmlock *rm_readers_a, held for reading by thread",
+	  "to write rmlock *rm_readers_b, held for reading by thread"}},
 	{"handler", SELF, {"take_in_handler", "raise_while_holding"}},
 	{"orphan",
 	 ORPHAN,
@@ -76,14 +84,15 @@ static const char *const *parts_of(const struct scene *scene, bool named)
 static void check_scenes(const char *program, const char *const *env, const struct scene *scenes,
 			 bool named)
 {
-	/* The library knows the readers of an rwlock and the holder of a spin lock. */
+	/* The library knows who reads, who wants to, and the holder of a spin lock. */
 	static const struct scene known_better[] = {
 		{"upgrade", SELF, {"rwlock *upgrade_a, which it holds for reading"}},
 		{"respin", SELF, {"spin lock *respin_a, which it already holds"}},
 	};
 	for (; scenes->name; scenes++) {
 		const struct scene *scene = scenes;
-		for (size_t i = 0; env == under_checker && i < 2; i++)
+		for (size_t i = 0;
+		     env == under_checker && i < sizeof known_better / sizeof *known_better; i++)
 			if (strcmp(scene->name, known_better[i].name) == 0)
 				scene = &known_better[i];
 		struct subject subject = subject_start_with(WORDS(program, scene->name), env);
