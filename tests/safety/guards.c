@@ -7,6 +7,7 @@
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
+#include <string.h>
 #include <sys/resource.h>
 #include <unistd.h>
 
@@ -16,12 +17,20 @@ static int (*value_of_static)(int (*make)(void));
 static uint64_t *guard;
 static int *value, runs;
 
+static void load_libcxxabi(void)
+{
+	_exit(!dlopen("libc++abi.so.1", RTLD_NOW));
+}
+
 static void load(const char *scenario, const char *variant, enum loading loading)
 {
 	char path[PATH_MAX], preload[2 * PATH_MAX];
 	snprintf(path, sizeof path, BUILD_DIR "/tests/safety/statics-%s.so", variant);
 	FILE *file = fopen(path, "re");
-	if (!file || fgetc(file) == EOF)
+	/* The tests may have been built on another system. */
+	bool lacks_library =
+		strcmp(variant, "llvm") == 0 && reap(spawn_process(load_libcxxabi)) != 0;
+	if (!file || fgetc(file) == EOF || lacks_library)
 		scenario_skip("this runtime is not installed (Debian: libc++abi-dev)");
 	fclose(file);
 	if (loading == AT_START && !is_replay()) {
