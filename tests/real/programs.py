@@ -213,3 +213,22 @@ def sysbench(trial):
     output = trial.run(["sysbench", "threads", "--threads=8", "--thread-locks=4",
                         "--thread-yields=100", "--events=2000", "--time=0", "run"])
     return matches(r"total number of events: +\d+", output)
+
+
+@case("gst-launch-1.0")
+def gstreamer(trial):
+    pipeline = ("fakesrc num-buffers=5000 sizetype=fixed filltype=pattern ! tee name=t "
+                "! queue ! fdsink t. ! queue2 ! fakesink")
+    return digest(trial.run(["env", "GST_REGISTRY=registry", "GST_PLUGIN_SYSTEM_PATH=",
+                             "gst-launch-1.0", "-q", "--gst-plugin-load=" + core_elements(),
+                             *pipeline.split()]))
+
+
+def core_elements():
+    return str(next(pathlib.Path("/usr/lib").glob("*/gstreamer-1.0/libgstcoreelements.so")))
+
+
+@case("convert-im6")
+def imagemagick(trial):
+    return digest(trial.run(["env", "OMP_NUM_THREADS=2", "convert-im6", "-size", "400x400",
+                             "gradient:", "-swirl", "90", "-blur", "0x2", "ppm:-"]))
