@@ -115,6 +115,33 @@ static const char *summary_of(enum hang_cause cause)
 		       : hang_explain(cause)->summary;
 }
 
+/* A Go program's threads only run its scheduler. Goroutines that wait for time or input come last.
+ */
+static void add_goroutines(struct draft *draft, const struct snapshot *snapshot, bool idle)
+{
+	for (size_t i = 0; i < snapshot->goroutine_count; i++) {
+		const struct thread *goroutine = &snapshot->goroutines[i];
+		if (goroutine->wait.idle != idle)
+			continue;
+		char *text =
+			formatted("%zu goroutine%s of process %d wait%s on a %s",
+				  goroutine->alike + 1, goroutine->alike ? "s" : "", snapshot->pid,
+				  goroutine->alike ? "" : "s", wait_kind(&goroutine->wait));
+		json_object_set_new(
+			draft_step(draft, text), "stacks",
+			json_pack("[{ss so}]", "label", "waiting at", "frames",
+				  frames_of_thread(snapshot, goroutine, draft->symbolizer)));
+		free(text);
+	}
+}
+
+static void add_goroutines_of_tree(struct draft *draft)
+{
+	for (int idle = 0; idle < 2; idle++)
+		for (size_t i = 0; i < draft->tree->process_count; i++)
+			add_goroutines(draft, &draft->tree->processes[i]->snapshot, idle);
+}
+
 json_t *record_of_hang(const struct tree *tree, int64_t milliseconds, struct symbolizer *symbolizer)
 {
 	struct ranking ranking = ranking_of(tree);
@@ -127,6 +154,7 @@ json_t *record_of_hang(const struct tree *tree, int64_t milliseconds, struct sym
 		    formatted("hang after %s%s%s", time, summary ? ": most likely, " : "",
 			      summary ? summary : ""));
 	free(time);
+	add_goroutines_of_tree(&draft);
 	steps_add_grouped(&draft, &ranking.tasks,
 			  (struct step_style){ranking.chains, ranking.main_chain, true});
 	add_explanation(&draft, cause, &ranking.tasks);
@@ -181,6 +209,7 @@ json_t *record_of_threads(const struct tree *tree, bool deadlocked, bool unfolde
 	struct draft draft = {
 		.tree = tree, .process = tree->processes[0], .symbolizer = symbolizer};
 	draft_start(&draft, "thread-list", "note", list_title(tree, deadlocked));
+	add_goroutines_of_tree(&draft);
 	steps_add_grouped(&draft, &ranking.tasks,
 			  (struct step_style){unfolded ? SIZE_MAX : ranking.chains,
 					      deadlocked ? 0 : ranking.main_chain, true});
