@@ -37,14 +37,6 @@ static const struct scene glibc_scenes[] = {
 	{"once", CYCLE, {"once *once_a, which thread * is running", "set_up"}},
 	{"relock", SELF, {"mutex *relock_a, which it already holds", "take_twice"}},
 	{"inherit_relock", SELF, {"mutex *inherit_relock_a, which it already holds"}},
-	{"wlock",
-	 CYCLE,
-	 {"to read RWLock *wlock_a, held for writing by thread",
-	  "to read RWLock *wlock_b, held for writing by thread"}},
-	{"rm_readers",
-	 CYCLE,
-	 {"to write rmlock *rm_readers_a, held for reading by thread",
-	  "to write rmlock *rm_readers_b, held for reading by thread"}},
 	{"handler", SELF, {"take_in_handler", "raise_while_holding"}},
 	{"orphan",
 	 ORPHAN,
@@ -88,6 +80,14 @@ static void check_scenes(const char *program, const char *const *env, const stru
 	static const struct scene known_better[] = {
 		{"upgrade", SELF, {"rwlock *upgrade_a, which it holds for reading"}},
 		{"respin", SELF, {"spin lock *respin_a, which it already holds"}},
+		{"wlock",
+		 CYCLE,
+		 {"to read RWLock *wlock_a, held for writing by thread",
+		  "to read RWLock *wlock_b, held for writing by thread"}},
+		{"rm_readers",
+		 CYCLE,
+		 {"to write rmlock *rm_readers_a, held for reading by thread",
+		  "to write rmlock *rm_readers_b, held for reading by thread"}},
 	};
 	for (; scenes->name; scenes++) {
 		const struct scene *scene = scenes;
