@@ -177,7 +177,11 @@ static int run_command(struct run *run, const char *library)
 	run->killed_command = watch_killed_command(run->watch);
 	watch_free(run->watch);
 	give_notice(run, idleness_notice(run, was_warned));
-	give_notice(run, json_incref(run->interruption));
+	/* An idle server that shuts down when asked gets the line, but keeps a clean log. */
+	if (run->interruption && !child_was_killed())
+		complain("%s", field_text(run->interruption, "text"));
+	else
+		give_notice(run, json_incref(run->interruption));
 	recorder_catch_up(&run->recorder, true);
 	recorder_add_inversions(&run->recorder);
 	return conclude(run);
