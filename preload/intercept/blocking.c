@@ -140,8 +140,9 @@ bool blocking_begin_sleep(struct caller caller)
 }
 
 /* A handler's stack may be too small for a walk, and its thread may be one that we do not know. */
-struct wakeup_call blocking_call_at(struct caller caller)
+struct wakeup_call blocking_find_call(uintptr_t pc, uintptr_t sp, uintptr_t fp)
 {
+	checker_ensure_started();
 	struct thread *self = checker.self;
 	if (!self)
 		return (struct wakeup_call){0};
@@ -149,15 +150,10 @@ struct wakeup_call blocking_call_at(struct caller caller)
 	self->made_edge = true;
 	if (!(checker.bits & (CHECKER_INSIDE | CHECKER_HANDLER))) {
 		checker_enter_keeping(checker.bits);
-		call.stack = stack_capture(&self->stacks, caller);
+		call.stack = stack_capture(&self->stacks, (struct caller){pc, sp, fp});
 		checker_leave();
 	}
 	return call;
-}
-
-struct wakeup blocking_wake(const volatile void *event, bool all, struct caller caller)
-{
-	return wakeup_begin(event, all, blocking_call_at(caller));
 }
 
 bool blocking_check_ending(struct lock event, enum lock_ending ending, struct caller caller)

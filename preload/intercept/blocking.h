@@ -39,10 +39,28 @@ void blocking_end(bool retaken);
  * follow. */
 bool blocking_begin_sleep(struct caller caller);
 
+struct wakeup_call blocking_find_call(uintptr_t pc, uintptr_t sp, uintptr_t fp);
+
+/* Outside the checker: the calling thread and its stack, as far as they are safe to find. The
+ * library has started when this returns. */
+INLINE struct wakeup_call blocking_call_at(struct caller caller)
+{
+	if (LIKELY(!checker.bits)) {
+		struct thread *self = checker_enter_fast();
+		const struct remembered_stack *known = stack_recall(&self->stacks, caller);
+		stack_id stack = known ? known->stack : 0;
+		checker_leave_fast(0);
+		if (LIKELY(known))
+			return (struct wakeup_call){self->info.tid, self->info.serial, stack};
+	}
+	return blocking_find_call(caller.pc, caller.sp, caller.fp);
+}
+
 /* Outside the checker, also in a signal handler: the thread signals, broadcasts or posts. */
-struct wakeup blocking_wake(const volatile void *event, bool all, struct caller caller);
-/* Outside the checker: the calling thread and its stack, as far as they are safe to find. */
-struct wakeup_call blocking_call_at(struct caller caller);
+INLINE struct wakeup blocking_wake(const volatile void *event, bool all, struct caller caller)
+{
+	return wakeup_begin(event, all, blocking_call_at(caller));
+}
 
 /* Outside the checker, before a cond or barrier is destroyed or initialised. True, after a report,
  * if it has a waiter that has not been woken. */

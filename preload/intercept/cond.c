@@ -89,7 +89,6 @@ int cond_wait(struct cond_call call, struct caller caller)
 INLINE int wake(int (*const *signal)(pthread_cond_t *), pthread_cond_t *cond, bool all,
 		struct caller caller)
 {
-	checker_ensure_started();
 	struct wakeup wakeup = blocking_wake(cond, all, caller);
 	int error = (*signal)(cond);
 	wakeup_done(wakeup);
@@ -210,12 +209,12 @@ EXPORT int pthread_cond_clockwait(pthread_cond_t *cond, pthread_mutex_t *mutex, 
 
 EXPORT int CURRENT(pthread_cond_signal)(pthread_cond_t *cond)
 {
-	return cond_signal(cond, false, CALLER);
+	return wake(&real.pthread_cond_signal, cond, false, CALLER);
 }
 
 EXPORT int CURRENT(pthread_cond_broadcast)(pthread_cond_t *cond)
 {
-	return cond_signal(cond, true, CALLER);
+	return wake(&real.pthread_cond_broadcast, cond, true, CALLER);
 }
 
 EXPORT int CURRENT(pthread_cond_init)(pthread_cond_t *cond, const pthread_condattr_t *attributes)

@@ -48,10 +48,56 @@ struct wakeup {
 	bool counted;
 };
 
-/* `call` may have no tid. */
-struct wakeup wakeup_begin(const volatile void *address, bool all, struct wakeup_call call);
-void wakeup_done(struct wakeup wakeup);
+/* A repeat writes nothing, so that the entry can stay in several caches. */
+INLINE void wakeup_note(struct wakeup_call *slot, struct wakeup_call call)
+{
+	if (LOAD(slot->tid) == call.tid && LOAD(slot->stack) == call.stack)
+		return;
+	STORE(slot->tid, call.tid);
+	STORE(slot->serial, call.serial);
+	STORE(slot->stack, call.stack);
+}
 
-void wakeups_note_taken(const volatile void *address, struct wakeup_call call);
+INLINE struct wakeups *wakeups_claim(const volatile void *address)
+{
+	struct wakeups *entry = wakeups_of(address);
+	if (UNLIKELY(LOAD(entry->address) != address)) {
+		STORE(entry->signalled.tid, 0);
+		STORE(entry->taken.tid, 0);
+		STORE(entry->address, address);
+	}
+	return entry;
+}
+
+/* `call` may have no tid. */
+INLINE struct wakeup wakeup_begin(const volatile void *address, bool all, struct wakeup_call call)
+{
+	struct wakeups *entry = wakeups_claim(address);
+	struct wakeup wakeup = {entry, all ? WAKEUPS_FOR_ALL : 1, entry->waiters != 0};
+	uint32_t at = wakeup.counted ? atomic_fetch_add(&entry->begun, wakeup.count) + wakeup.count
+				     : atomic_load(&entry->done);
+	if (LOAD(entry->signalled_at) != at)
+		STORE(entry->signalled_at, at);
+	wakeup_note(&entry->signalled, call);
+	if (call.tid && LOAD(entry->taken.tid) == call.tid)
+		STORE(entry->taken.tid, 0);
+	return wakeup;
+}
+
+INLINE void wakeup_done(struct wakeup wakeup)
+{
+	/* A waiter may have come just in time for the real call. */
+	if (!wakeup.counted && !wakeup.entry->waiters)
+		return;
+	if (!wakeup.counted)
+		wakeup.entry->begun += wakeup.count;
+	wakeup.entry->done += wakeup.count;
+}
+
+INLINE void wakeups_note_taken(const volatile void *address, struct wakeup_call call)
+{
+	wakeup_note(&wakeups_claim(address)->taken, call);
+}
+
 /* The object at this address begins or ends its life. */
 void wakeups_forget(const volatile void *address);
