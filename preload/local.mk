@@ -1,5 +1,4 @@
 include preload/base/local.mk
-include preload/check/confirm.mk
 include preload/check/local.mk
 include preload/events/local.mk
 include preload/graph/local.mk
@@ -10,8 +9,7 @@ include preload/stack/local.mk
 include preload/state/local.mk
 
 PRELOAD_FILES = preload/start.c $(BASE_FILES) $(GRAPH_FILES) $(STACK_FILES) $(STATE_FILES) \
-	$(RECORD_FILES) $(CHECK_FILES) $(EVENTS_FILES) $(INTERCEPT_FILES) $(LIBRARIES_FILES) \
-	$(ORDER_CHECK_FILES)
+	$(RECORD_FILES) $(CHECK_FILES) $(EVENTS_FILES) $(INTERCEPT_FILES) $(LIBRARIES_FILES)
 
 lib_LTLIBRARIES += liblockloop.la
 liblockloop_la_SOURCES = $(PRELOAD_FILES) $(COMMON_FILES) $(CORE_FILES)

@@ -8,7 +8,6 @@
 #include "preload/events/fork.h"
 #include "preload/events/handlers.h"
 #include "preload/events/thread_life.h"
-#include "preload/intercept/libraries/dynamic.h"
 #include "preload/record/outbox.h"
 #include "preload/stack/unwind.h"
 #include "preload/state/loader.h"
@@ -33,31 +32,9 @@ static void on_shortage(enum arena_shortage shortage)
 		outbox_notice("memory-budget", "the system refused more memory: %s", effect);
 }
 
-/* Finds what dlsym(RTLD_NEXT) would, in a third of its time, which was most of start-up's. The C
- * library defines every name, so the search ends among modules that are never unloaded. An indirect
- * function is left for real_resolve. */
-static void find_real_functions(void)
-{
-#define REAL_NAME(name) #name "\0"
-	static const char names[] = REAL_FUNCTIONS(REAL_NAME);
-	bool found[sizeof real / sizeof(void *)] = {false}, in_libc = !dynamic_precedes_libc();
-	const struct link_map *map = dynamic_module_at(names);
-	struct dynamic module;
-	while (!in_libc && (map = map->l_next) && dynamic_read(&module, map)) {
-		size_t i = 0;
-		for (const char *name = names; *name; name += __builtin_strlen(name) + 1, i++) {
-			const elf_symbol *symbol = found[i] ? NULL : dynamic_find(&module, name);
-			if (symbol && ELF64_ST_TYPE(symbol->st_info) == STT_FUNC)
-				((void **)&real)[i] = (void *)dynamic_address(&module, symbol);
-			found[i] |= symbol != NULL;
-		}
-		in_libc = DYNAMIC_DEFINES(&module, "gnu_get_libc_version");
-	}
-}
-
 static void start(void)
 {
-	find_real_functions();
+
 	bool interposing = real_resolve();
 	lock_types_start();
 	settings_read(complain);

@@ -3,6 +3,7 @@ BASE_FILES = \
 	preload/base/arena.c preload/base/arena.h \
 	preload/base/buffer.c preload/base/buffer.h \
 	preload/base/deadline.h \
+	preload/base/dynamic.c preload/base/dynamic.h \
 	preload/base/inside.c preload/base/inside.h \
 	preload/base/map.c preload/base/map.h \
 	preload/base/proc.c preload/base/proc.h \

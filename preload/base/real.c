@@ -1,10 +1,14 @@
 #include "preload/base/real.h"
 
+#include "preload/base/dynamic.h"
+
 #include <gnu/libc-version.h>
 
 struct real_functions real;
 int (*real_clock_gettime)(clockid_t, struct timespec *);
 
+#define REAL_NAME(name) #name "\0"
+static const char names[] = REAL_FUNCTIONS(REAL_NAME);
 static void *scope = RTLD_NEXT;
 
 void *real_find(const char *name)
@@ -12,15 +16,33 @@ void *real_find(const char *name)
 	return dlsym(scope, name);
 }
 
+/* Finds what dlsym(RTLD_NEXT) would, in a third of its time, which was most of start-up's. The C
+ * library defines every name, so the search ends among modules that are never unloaded. An indirect
+ * function is left for dlsym. */
+static void find_in_modules(void)
+{
+	bool found[sizeof real / sizeof(void *)] = {false}, in_libc = !dynamic_precedes_libc();
+	const struct link_map *map = dynamic_module_at(names);
+	struct dynamic module;
+	while (!in_libc && (map = map->l_next) && dynamic_read(&module, map)) {
+		size_t i = 0;
+		for (const char *name = names; *name; name += __builtin_strlen(name) + 1, i++) {
+			const elf_symbol *symbol = found[i] ? NULL : dynamic_find(&module, name);
+			if (symbol && ELF64_ST_TYPE(symbol->st_info) == STT_FUNC)
+				((void **)&real)[i] = (void *)dynamic_address(&module, symbol);
+			found[i] |= symbol != NULL;
+		}
+		in_libc = DYNAMIC_DEFINES(&module, "gnu_get_libc_version");
+	}
+}
+
 bool real_resolve(void)
 {
+	find_in_modules();
 	/* A successful dlsym does not allocate, so an allocator's first lock may lead here. */
 	if (!real_find("pthread_mutex_lock"))
 		scope = dlopen("libc.so.6", RTLD_NOW | RTLD_NOLOAD);
 
-	static const char names[] =
-#define REAL_NAME(name) #name "\0"
-		REAL_FUNCTIONS(REAL_NAME);
 	void **slot = (void **)&real;
 	for (const char *name = names; name < names + sizeof names - 1;
 	     name += __builtin_strlen(name) + 1, slot++)

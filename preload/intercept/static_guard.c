@@ -4,11 +4,11 @@
  * sleep on a cond that only its own code signals. So every call is passed on to the runtime that it
  * would have reached. dlsym cannot find that: it does not see a runtime that a plug-in loaded
  * privately, and it takes the loader lock, which a thread that waits for this static may hold. */
+#include "preload/base/dynamic.h"
 #include "preload/base/settings.h"
 #include "preload/check/recursion.h"
 #include "preload/events/alarm.h"
 #include "preload/intercept/blocking.h"
-#include "preload/intercept/libraries/dynamic.h"
 #include "preload/intercept/once.h"
 #include "preload/state/mark.h"
 

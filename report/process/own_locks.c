@@ -194,20 +194,21 @@ static bool is_rmlock(const void *context, uint64_t address)
 	return READ(question, address, lock) && core_rm_initialised(&lock);
 }
 
-static bool is_gate(const void *context, uint64_t address)
+static bool is_turnstile(const void *context, uint64_t address)
 {
-	return is_rmlock(context, address - offsetof(struct rmlock, gate));
+	return is_rmlock(context, address - offsetof(struct rmlock, turnstile));
 }
 
-/* A pointer to the gate is the better sign, since only the library makes one. */
+/* A pointer to the turnstile is the better sign, since only the library makes one. */
 static uint64_t find_rmlock(const struct question *question)
 {
-	uint64_t gate = question->call ? question->call->address : find_pointer(question, is_gate);
-	if (is_gate(question, gate))
-		return gate - offsetof(struct rmlock, gate);
+	uint64_t turnstile =
+		question->call ? question->call->address : find_pointer(question, is_turnstile);
+	if (is_turnstile(question, turnstile))
+		return turnstile - offsetof(struct rmlock, turnstile);
 	struct lockloop_rm_slot slot;
 	if (question->call &&
-	    READ(question, gate - offsetof(struct lockloop_rm_slot, turnstile), slot))
+	    READ(question, turnstile - offsetof(struct lockloop_rm_slot, turnstile), slot))
 		return is_rmlock(question, (uintptr_t)slot.rm) ? (uintptr_t)slot.rm : 0;
 	return find_pointer(question, is_rmlock);
 }

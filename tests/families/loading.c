@@ -202,7 +202,7 @@ static void hold_left_while_main_waits(void)
 	lock(&left);
 	reach_stage(1);
 	await_blocked(main_thread);
-	linger(150);
+	pass_time(150);
 	unlock(&left);
 }
 

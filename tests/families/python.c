@@ -92,7 +92,7 @@ SCENARIO(held_for_long, OPTIONS("loop_ms=50"), SILENT)
 	struct actor other = spawn(table_then_gil);
 	await_stage(1);
 	await_blocked(other.tid);
-	linger(300);
+	pass_time(300);
 	PyThreadState *state = PyEval_SaveThread();
 	join(other);
 	PyEval_RestoreThread(state);

@@ -96,7 +96,7 @@ static void cancel_at_every_point(void)
 	for (size_t i = 0; i < COUNT_OF(points); i++) {
 		point = points[i];
 		struct actor waiter = spawn(wait_under_left);
-		linger(cancels_itself ? 0 : 15);
+		pass_time(cancels_itself ? 0 : 15);
 		cancel_and_join(waiter);
 		CHECK(cleaned_up == (int)i + 1);
 	}
@@ -149,10 +149,10 @@ SCENARIO(locks_and_reports_are_no_cancellation_points, NAMED_INVERSION)
 	OK(pthread_rwlock_rdlock(&shelf));
 	take(&right);
 	struct actor waiter = spawn(block_with_cancellation_pending);
-	linger(40);
+	pass_time(40);
 	release(&right);
 	await_stage(1);
-	linger(40);
+	pass_time(40);
 	OK(pthread_rwlock_unlock(&shelf));
 	pthread_barrier_wait(&barrier);
 	void *result;
@@ -223,7 +223,7 @@ SCENARIO(cancelled_once_passes_to_its_waiter, SILENT)
 static void cancel_sleeper(void)
 {
 	await_blocked(sleeper.tid);
-	linger(30);
+	pass_time(30);
 	cancel_and_join(sleeper);
 	CHECK(cleaned_up == 1);
 	OK(pthread_cond_signal(&never));
@@ -266,13 +266,13 @@ static void on_spin_lock(void)
 static void on_custom_lock(void)
 {
 	lockloop_acquiring(&awaited_custom, 0);
-	linger_for_ever();
+	sleep_for_ever();
 }
 
 static void take_time(void *unused)
 {
 	(void)unused;
-	linger(80);
+	pass_time(80);
 }
 
 static void block_until_cancelled(void)
@@ -316,7 +316,7 @@ static struct actor block_behind_me(void (*role)(void), void (*call)(void))
 	struct actor waiter = spawn(role);
 	await_stage(1);
 	/* A spinning thread cannot be seen to wait. Too early a blow only makes the test easier. */
-	linger(40);
+	pass_time(40);
 	return waiter;
 }
 
@@ -345,7 +345,7 @@ SCENARIO(cancellation_works_before_and_after_an_alarm, SILENT)
 	for (int round = 0; round < 3; round++) {
 		struct actor waiter = spawn(block_until_cancelled);
 		await_blocked(waiter.tid);
-		linger(30);
+		pass_time(30);
 		cancel_and_join(waiter);
 	}
 }

@@ -50,7 +50,7 @@ static void throw_while_another_waits(void (*user)())
 	await_stage(1);
 	struct actor second = spawn(use_and_catch);
 	await_blocked(second.tid);
-	linger(30);
+	pass_time(30);
 	reach_stage(2);
 	join(first);
 	join(second);
@@ -90,7 +90,7 @@ SCENARIO(exception_through_many_nested_onces, NAMED_INVERSION)
 
 static int slow_value()
 {
-	linger(20);
+	pass_time(20);
 	return ++runs;
 }
 

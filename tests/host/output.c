@@ -176,11 +176,11 @@ SCENARIO(report_outlives_a_killed_process, NAMED_INVERSION)
 	if (child == 0) {
 		spawn(crash_when_logged);
 		invert();
-		linger_for_ever();
+		sleep_for_ever();
 	}
 	CHECK(reap(child) == 128 + SIGKILL);
 	while (!count_in_file(STDERR_FILENO, "SUMMARY"))
-		linger(1);
+		pass_time(1);
 }
 
 enum { WRITERS = 12 };

@@ -147,7 +147,7 @@ static int outlive_parent_and_use_threads(void *unused)
 {
 	(void)unused;
 	while (kill(cloning_parent, 0) == 0)
-		linger(1);
+		pass_time(1);
 	take(&left);
 	struct actor other = spawn(hold_right_until_stage_2);
 	await_stage(1);

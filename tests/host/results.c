@@ -186,7 +186,7 @@ SCENARIO(spin_locks_semaphores_and_barriers, "")
 
 static void *return_argument(void *argument)
 {
-	linger(30);
+	pass_time(30);
 	return argument;
 }
 
@@ -210,7 +210,7 @@ SCENARIO(threads, "")
 	SHOW(pthread_create(&thread, NULL, return_argument, (void *)17));
 	SHOW(pthread_join(thread, &value));
 	SHOW(value);
-	thread = spawn(linger_for_ever).thread;
+	thread = spawn(sleep_for_ever).thread;
 	SHOW(pthread_detach(thread));
 	SHOW(pthread_join(thread, NULL));
 	pthread_attr_t attributes;

@@ -260,7 +260,7 @@ SCENARIO(jump_out_of_a_wait, SILENT)
 	take(&right);
 	reach_stage(2);
 	await_blocked(holder.tid);
-	linger(50);
+	pass_time(50);
 	release(&right);
 	join(holder);
 	CHECK(current_mask() == 0);

@@ -18,7 +18,7 @@ static atomic_bool went_on;
 static void unmap(void)
 {
 	OK(munmap(page, PAGE));
-	linger(SEVERAL_SLICES);
+	pass_time(SEVERAL_SLICES);
 }
 
 static void overwrite(int byte, size_t length)
@@ -26,7 +26,7 @@ static void overwrite(int byte, size_t length)
 	char expected[LOCK_BYTES];
 	memset(page, byte, length);
 	memcpy(expected, page, sizeof expected);
-	linger(SEVERAL_SLICES);
+	pass_time(SEVERAL_SLICES);
 	CHECK(memcmp(page, expected, sizeof expected) == 0);
 }
 
@@ -56,7 +56,7 @@ static void want_mutex(void)
 {
 	pthread_mutex_lock(page);
 	went_on = true;
-	linger_for_ever();
+	sleep_for_ever();
 }
 
 static void block_on_mutex(int type, int traits)
@@ -90,14 +90,14 @@ static void want_to_read(void)
 {
 	pthread_rwlock_rdlock(page);
 	went_on = true;
-	linger_for_ever();
+	sleep_for_ever();
 }
 
 static void want_to_write(void)
 {
 	pthread_rwlock_wrlock(page);
 	went_on = true;
-	linger_for_ever();
+	sleep_for_ever();
 }
 
 static void reader(void)
@@ -115,7 +115,7 @@ static void writer(void)
 static void never_return(void)
 {
 	reach_stage(1);
-	linger_for_ever();
+	sleep_for_ever();
 }
 
 static void run_once(void)
@@ -161,7 +161,7 @@ REUSE(inheriting_mutex, zero)
 static void unmap_under_main(void)
 {
 	await_blocked(getpid());
-	linger(SEVERAL_SLICES);
+	pass_time(SEVERAL_SLICES);
 	unmap();
 	CHECK(!went_on);
 	_exit(0);
@@ -193,7 +193,7 @@ static void wait_on_barrier(void)
 		spawn_unseen(unmap_under_main);        \
 		wait();                                \
 		went_on = true;                        \
-		linger_for_ever();                     \
+		sleep_for_ever();                      \
 	}
 
 LAST_TO(wait_on_cond)
@@ -223,6 +223,6 @@ SCENARIO(a_blocked_thread_brings_no_other, QUIET)
 {
 	new_page();
 	writer();
-	linger(SEVERAL_SLICES);
+	pass_time(SEVERAL_SLICES);
 	CHECK(entries_in("/proc/self/task") == 2);
 }

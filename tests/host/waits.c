@@ -37,7 +37,7 @@ static void take_without_waiting(pthread_mutex_t *mutex)
 static void signal_late(void)
 {
 	await_blocked(getpid());
-	linger(SEVERAL_SLICES);
+	pass_time(SEVERAL_SLICES);
 	take_without_waiting(&left);
 	ready = true;
 	OK(pthread_cond_signal(&changed));
@@ -56,7 +56,7 @@ static void signal_after_holding_long(void)
 {
 	await_blocked(getpid());
 	take_without_waiting(&left);
-	linger(25);
+	pass_time(25);
 	ready = true;
 	OK(send_signal(&changed));
 	release(&left);
@@ -207,12 +207,12 @@ SCENARIO(sem_wait_goes_on_after_a_stop, SILENT, SHORT_SLICES)
 {
 	pid_t child = spawn_process(wait_for_ping);
 	await_stage(1);
-	linger(SEVERAL_SLICES);
+	pass_time(SEVERAL_SLICES);
 	int status;
 	OK(kill(child, SIGSTOP));
 	CHECK(waitpid(child, &status, WUNTRACED) == child && WIFSTOPPED(status));
 	OK(kill(child, SIGCONT));
-	linger(SEVERAL_SLICES);
+	pass_time(SEVERAL_SLICES);
 	reach_stage(2);
 	CHECK(reap(child) == 0);
 }
@@ -233,7 +233,7 @@ static void install_handler_and_interrupt(void)
 	OK(tgkill(getpid(), getpid(), SIGUSR1));
 	await_stage(1);
 	if (handler_flags & SA_RESTART) {
-		linger(SEVERAL_SLICES);
+		pass_time(SEVERAL_SLICES);
 		OK(sem_post(&ping));
 	}
 }
@@ -276,7 +276,7 @@ SCENARIO(waiting_writer_keeps_readers_out, SILENT)
 	struct actor writer = spawn(write_shelf);
 	await_blocked(writer.tid);
 	struct actor reader = spawn(read_what_was_written);
-	linger(2 * SEVERAL_SLICES);
+	pass_time(2 * SEVERAL_SLICES);
 	OK(pthread_rwlock_unlock(&shelf));
 	join(writer);
 	join(reader);
@@ -338,9 +338,9 @@ SCENARIO(holder_inherits_priority_after_many_slices, SILENT)
 	take(&left);
 	struct actor waiter = spawn(take_left_urgently);
 	await_blocked(waiter.tid);
-	linger(SEVERAL_SLICES);
+	pass_time(SEVERAL_SLICES);
 	while (effective_priority() != 9)
-		linger(1);
+		pass_time(1);
 	release(&left);
 	CHECK(effective_priority() == 2);
 	join(waiter);
@@ -366,7 +366,7 @@ SCENARIO(ceiling_is_given_up_after_a_long_wait, SILENT)
 	take(&left);
 	struct actor waiter = spawn(take_left_at_its_ceiling);
 	await_blocked(waiter.tid);
-	linger(SEVERAL_SLICES);
+	pass_time(SEVERAL_SLICES);
 	release(&left);
 	join(waiter);
 }
@@ -378,7 +378,7 @@ static void die_holding_shared(void)
 	take(shared);
 	reach_stage(1);
 	await_blocked(getppid());
-	linger(SEVERAL_SLICES);
+	pass_time(SEVERAL_SLICES);
 	raise(SIGKILL);
 }
 
@@ -413,7 +413,7 @@ static void add_under_shared(void)
 		take(shared);
 		long before = *total;
 		if (i % 500 == 0)
-			linger(1);
+			pass_time(1);
 		*total = before + 1;
 		release(shared);
 	}
@@ -455,7 +455,7 @@ SCENARIO(a_woken_waiter_wakes_the_next, SILENT, OPTIONS("loop_ms=0"))
 		struct actor first = spawn(take_and_release);
 		await_blocked(first.tid);
 		OK(pthread_cond_signal(&changed));
-		linger(1);
+		pass_time(1);
 		await_blocked(second.tid);
 		release(&left);
 		join(first);

@@ -15,9 +15,9 @@ DEADLOCKS, DELAYS = "can deadlock", "could deadlock but for a time-out"
 
 
 def random_take(chance, kinds, lock):
-    manner = chance.choices(["", "try-", "timed-"], [12, 2, kinds[lock] != "spin"])[0]
+    mode = chance.choices(["", "try-", "timed-"], [12, 2, kinds[lock] != "spin"])[0]
     reads = kinds[lock] in RWLOCKS and chance.random() < 0.6
-    return manner + ("read" if reads else "lock"), lock
+    return mode + ("read" if reads else "lock"), lock
 
 
 def random_nest(chance, kinds, on_ring):

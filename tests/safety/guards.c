@@ -67,7 +67,7 @@ static void plugin_waits_for_us(void)
 	CHECK(call_guard("__cxa_guard_acquire") == 1);
 	struct actor user = spawn(expect_7);
 	await_blocked(user.tid);
-	linger(30);
+	pass_time(30);
 	*value = 7;
 	call_guard("__cxa_guard_release");
 	join(user);
@@ -88,7 +88,7 @@ static int make_7_slowly(void)
 {
 	reach_stage(1);
 	await_blocked(getpid());
-	linger(30);
+	pass_time(30);
 	return 7;
 }
 

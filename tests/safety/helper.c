@@ -53,7 +53,7 @@ static pid_t own_helper(void)
 static void await_end_of_helper(pid_t program)
 {
 	while (helper_of(program))
-		linger(5);
+		pass_time(5);
 }
 
 static bool has_no_child(void)
@@ -69,7 +69,7 @@ SCENARIO(one_helper_serves_every_finding, TWO_FINDINGS)
 	/* Stopped, it would hold the next finding up; so the finding goes to it. */
 	OK(kill(helper, SIGSTOP));
 	struct actor reporter = spawn(unlock_a_free_mutex);
-	linger(300);
+	pass_time(300);
 	CHECK(count_in_file(STDERR_FILENO, "SUMMARY") == 1);
 	OK(kill(helper, SIGCONT));
 	join(reporter);

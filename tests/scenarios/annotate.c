@@ -115,7 +115,7 @@ FRAME static void latch_acquire(unsigned flags)
 {
 	lockloop_acquiring(&latch, flags);
 	while (__atomic_test_and_set(&latch, __ATOMIC_ACQUIRE))
-		linger(1);
+		pass_time(1);
 	lockloop_acquired(&latch, flags);
 }
 
@@ -229,7 +229,7 @@ SCENARIO(a_wait_that_was_given_up, SILENT)
 	OK(pthread_mutex_trylock(&left));
 	reach_stage(2);
 	await_blocked(holder.tid);
-	linger(100);
+	pass_time(100);
 	release(&left);
 	join(holder);
 }

@@ -323,7 +323,7 @@ SCENARIO(destroyed_after_a_time_out, SILENT)
 	struct actor waiter = spawn(time_out);
 	await_stage(1);
 	take(&guard);
-	linger(40);
+	pass_time(40);
 	OK(pthread_cond_destroy(&changed));
 	release(&guard);
 	join(waiter);

@@ -60,7 +60,7 @@ SCENARIO(with_lock_loops_off, ERROR("deadlock"), HANGS, OPTIONS("loop_ms=0"))
 
 SCENARIO(while_another_thread_runs, ERROR("deadlock"), HANGS, OPTIONS("loop_ms=600000"))
 {
-	spawn(linger_for_ever);
+	spawn(sleep_for_ever);
 	cross_in_turn();
 }
 
@@ -159,7 +159,7 @@ SCENARIO(a_thread_behind_the_cycle_adds_no_report, ERROR("deadlock"),
 	spawn(cross_in_turn);
 	await_findings(1);
 	await_blocked(spawn(want_left).tid);
-	linger(700);
+	pass_time(700);
 	_exit(0);
 }
 
@@ -167,7 +167,7 @@ static void read_and_idle(void)
 {
 	OK(pthread_rwlock_rdlock(&table));
 	meet(2);
-	linger_for_ever();
+	sleep_for_ever();
 }
 
 static void read_then_want_left(void)
@@ -263,7 +263,7 @@ static void pass_through_table(void)
 static void end_the_stall(void)
 {
 	await_blocked(getpid());
-	linger(150);
+	pass_time(150);
 	reach_stage(2);
 }
 
@@ -297,12 +297,12 @@ SCENARIO(reported_within_100_ms, ERROR("deadlock"), OPTIONS("on_deadlock=wait:lo
 {
 	struct actor closer = spawn(close_the_cycle), other = spawn(from_the_left);
 	await_blocked(other.tid);
-	linger(300);
+	pass_time(300);
 	reach_stage(1);
 	await_stage(2);
 	await_blocked(closer.tid);
 	if (findings_so_far() == 0)
-		linger(100);
+		pass_time(100);
 	CHECK(findings_so_far() == 1);
 	_exit(0);
 }

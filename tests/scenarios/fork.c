@@ -137,7 +137,7 @@ static void keep_journal(void)
 	take(&journal);
 	OK(pthread_rwlock_rdlock(&table));
 	reach_stage(1);
-	linger_for_ever();
+	sleep_for_ever();
 }
 
 static void let_another_thread_hold(void)

@@ -77,7 +77,7 @@ SCENARIO(a_constructor_that_only_has_to_wait, SILENT)
 	await_blocked(first.tid);
 	struct actor second = spawn(load_something_else);
 	await_blocked(second.tid);
-	linger(150);
+	pass_time(150);
 	release(&registry);
 	join(first);
 	join(second);

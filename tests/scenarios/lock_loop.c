@@ -23,7 +23,7 @@ static void hold_until_reported(void)
 	take(&busy);
 	struct actor waiter = spawn(want_busy);
 	await_findings(1);
-	linger(150);
+	pass_time(150);
 	release(&busy);
 	join(waiter);
 }
@@ -52,7 +52,7 @@ static void hold_briefly(void)
 	take(&busy);
 	struct actor waiter = spawn(want_busy);
 	await_blocked(waiter.tid);
-	linger(150);
+	pass_time(150);
 	release(&busy);
 	join(waiter);
 }
@@ -70,7 +70,7 @@ SCENARIO(turned_off, SILENT, OPTIONS("loop_ms=0"))
 SCENARIO(a_long_hold_that_nobody_waits_for, SILENT, SOON)
 {
 	take(&busy);
-	linger(150);
+	pass_time(150);
 	release(&busy);
 }
 
@@ -145,7 +145,7 @@ static void another_reader(void)
 {
 	OK(pthread_rwlock_rdlock(&table));
 	reach_stage(1);
-	linger_for_ever();
+	sleep_for_ever();
 }
 
 static void write_table(void)

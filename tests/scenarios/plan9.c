@@ -89,7 +89,7 @@ static pthread_mutex_t mutex;
 	{                                                                                         \
 		acquire(name##s);                                                                 \
 		reach_stage(1);                                                                   \
-		linger_for_ever();                                                                \
+		sleep_for_ever();                                                                 \
 	}                                                                                         \
 	SCENARIO(name##_orphaned_by_fork, ERROR("fork-while-locked"), STACK(#name "_keep"))       \
 	{                                                                                         \
@@ -194,7 +194,7 @@ SCENARIO(unlock_by_another_thread, ERROR("bad-unlock"), STACK("unlock_spin"))
 	struct actor other = spawn(unlock_spin);
 	await_findings(1);
 	while (!canlock(&spin))
-		linger(1);
+		pass_time(1);
 	unlock(&spin);
 	join(other);
 }
@@ -278,7 +278,7 @@ SCENARIO(qlock_left_by_a_thread_that_ends, SILENT)
 static void release_queue_later(void)
 {
 	await_blocked(getpid());
-	linger(150);
+	pass_time(150);
 	qunlock(&queue);
 }
 
@@ -337,7 +337,7 @@ SCENARIO(rsleep_without_the_qlock, ERROR("cond-misuse"))
 {
 	struct actor sleeper = spawn(sleep_unguarded);
 	await_findings(1);
-	for (int woken = 0; !woken; linger(1)) {
+	for (int woken = 0; !woken; pass_time(1)) {
 		qlock(&queue);
 		woken = rwakeup(&ready);
 		qunlock(&queue);
@@ -450,7 +450,7 @@ static void unmap_under_two(void (*role)(void))
 	await_blocked(spawn(role).tid);
 	await_blocked(spawn(role).tid);
 	OK(munmap(abandoned_page, 4096));
-	linger(90);
+	pass_time(90);
 }
 
 SCENARIO(qlock_unmapped_under_waiters, SILENT, OPTIONS("loop_ms=60000"))

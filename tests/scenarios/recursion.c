@@ -53,7 +53,7 @@ SCENARIO(shared_mutex, ERROR("recursive-lock"), HANGS, OPTIONS("loop_ms=100"))
 
 SCENARIO(while_another_thread_runs, ERROR("recursive-lock"), HANGS, OPTIONS("loop_ms=100"))
 {
-	spawn(linger_for_ever);
+	spawn(sleep_for_ever);
 	relock(PTHREAD_MUTEX_NORMAL, 0);
 }
 

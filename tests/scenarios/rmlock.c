@@ -182,7 +182,7 @@ static void keep_routes(void)
 {
 	rm_wlock(&routes);
 	reach_stage(1);
-	linger_for_ever();
+	sleep_for_ever();
 }
 
 SCENARIO(orphaned_by_fork, ERROR("fork-while-locked"), STACK("keep_routes"))

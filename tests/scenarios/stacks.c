@@ -206,7 +206,7 @@ static void order_and_idle(void)
 {
 	nest(&ledger_lock, &audit_lock);
 	reach_stage(1);
-	linger_for_ever();
+	sleep_for_ever();
 }
 
 SCENARIO(a_thread_named_by_another, INVERSION, SHOWS("\"named later\" takes"))

@@ -149,7 +149,7 @@ SCENARIO(two_statics_want_each_other, ERROR("deadlock"), HANGS, OPTIONS("loop_ms
 
 static int fail_slowly()
 {
-	linger(100);
+	pass_time(100);
 	throw 1;
 }
 

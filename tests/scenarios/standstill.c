@@ -84,7 +84,7 @@ SCENARIO(a_barrier_that_fills_late, SILENT, SOON)
 {
 	OK(pthread_barrier_init(&barrier, NULL, 2));
 	spawn(wait_at_the_barrier);
-	linger(SEVERAL_LOOPS_MS);
+	pass_time(SEVERAL_LOOPS_MS);
 	wait_at_the_barrier();
 }
 
@@ -103,7 +103,7 @@ SCENARIO(the_signaller_needs_the_sleepers_lock, STANDS_STILL, SHOWS("waits for m
 static void end_after_main_sleeps(void)
 {
 	await_blocked(getpid());
-	linger(100);
+	pass_time(100);
 }
 
 SCENARIO(the_last_running_thread_ends, STANDS_STILL)
@@ -120,14 +120,14 @@ SCENARIO(the_main_thread_ends_last, STANDS_STILL)
 
 SCENARIO(in_the_child_of_a_fork, ERROR("deadlock"), SOON)
 {
-	spawn(linger_for_ever);
+	spawn(sleep_for_ever);
 	CHECK(reap(spawn_process(wait_for_work)) == 66);
 }
 
 SCENARIO(an_idle_pool, SILENT, SOON)
 {
 	struct actor one = spawn(wait_for_work), other = spawn(wait_for_work);
-	linger(SEVERAL_LOOPS_MS);
+	pass_time(SEVERAL_LOOPS_MS);
 	close_the_pool();
 	join(one);
 	join(other);
@@ -175,7 +175,7 @@ SCENARIO(another_process_could_post, SILENT, SOON)
 	sem_t *shared = shared_memory(sizeof *shared);
 	OK(sem_init(shared, 1, 0));
 	if (fork() == 0) {
-		linger(SEVERAL_LOOPS_MS);
+		pass_time(SEVERAL_LOOPS_MS);
 		_exit(sem_post(shared));
 	}
 	OK(sem_wait(shared));
@@ -272,7 +272,7 @@ SCENARIO(another_process_could_signal, SILENT, SOON)
 	pid_t parent = getpid(), child = fork();
 	if (child == 0) {
 		await_blocked(parent);
-		linger(SEVERAL_LOOPS_MS);
+		pass_time(SEVERAL_LOOPS_MS);
 		_exit(pthread_cond_signal(cond));
 	}
 	take(&guard);

@@ -103,7 +103,7 @@ SCENARIO(one_long_wait, SILENT)
 	take(&ledger_lock);
 	struct actor waiter = spawn(wait_for_ledger);
 	await_blocked(waiter.tid);
-	linger(50);
+	pass_time(50);
 	release(&ledger_lock);
 	join(waiter);
 }
@@ -121,5 +121,5 @@ SCENARIO(terminated, SILENT, EXITS(143))
 {
 	busy();
 	OK(kill(getpid(), SIGTERM));
-	linger_for_ever();
+	sleep_for_ever();
 }

@@ -68,7 +68,7 @@ SCENARIO(c11_join_without_it, SILENT)
 
 static void work_a_while(void)
 {
-	linger(150);
+	pass_time(150);
 }
 
 SCENARIO(a_long_join_under_a_lock, SILENT, OPTIONS("loop_ms=30"))

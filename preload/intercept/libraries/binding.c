@@ -1,6 +1,6 @@
 #include "preload/intercept/libraries/binding.h"
 
-#include "preload/intercept/libraries/dynamic.h"
+#include "preload/base/dynamic.h"
 
 /* A library needs about 30. These are macros because the assembler reads them too. */
 #define BINDINGS 512

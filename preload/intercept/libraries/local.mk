@@ -1,7 +1,6 @@
 LIBRARIES_FILES = \
 	preload/intercept/libraries/abseil.c \
 	preload/intercept/libraries/binding.c preload/intercept/libraries/binding.h \
-	preload/intercept/libraries/dynamic.c preload/intercept/libraries/dynamic.h \
 	preload/intercept/libraries/gil.c \
 	preload/intercept/libraries/glib.c \
 	preload/intercept/libraries/lock_api.c preload/intercept/libraries/lock_api.h \

@@ -10,8 +10,8 @@
  * changed before the latter. */
 #pragma once
 
+#include "preload/base/dynamic.h"
 #include "preload/intercept/libraries/binding.h"
-#include "preload/intercept/libraries/dynamic.h"
 
 struct library {
 	struct dynamic module;

@@ -12,7 +12,7 @@
 #define ROUNDS 3
 
 /* Locks are 1 and 2. */
-bool writer[3], gate[3];
+bool writer[3], turnstile[3];
 byte slot;
 bool claimed;
 mtype = { FREE, READERS, WRITERS };
@@ -54,9 +54,9 @@ inline heavy_barrier()
 #endif
 }
 
-inline enter_gate()
+inline enter_turnstile()
 {
-	atomic { !gate[rm] -> gate[rm] = true }
+	atomic { !turnstile[rm] -> turnstile[rm] = true }
 }
 
 inline fill_slot()
@@ -101,13 +101,13 @@ active proctype reader()
 		if
 		:: writer[rm] ->
 			vacate();
-			enter_gate();
+			enter_turnstile();
 #ifdef FAULT_SLOT_AFTER_GATE
-			gate[rm] = false;
+			turnstile[rm] = false;
 			fill_slot()
 #else
 			fill_slot();
-			atomic { flush(); gate[rm] = false }
+			atomic { flush(); turnstile[rm] = false }
 #endif
 		:: else
 		fi;
@@ -146,7 +146,7 @@ active [2] proctype writers()
 {
 	byte rm;
 	select (rm : 1 .. 2);
-	enter_gate();
+	enter_turnstile();
 	writer[rm] = true;
 	heavy_barrier();
 	do
@@ -156,5 +156,5 @@ active [2] proctype writers()
 	atomic { writing[rm]++; assert(writing[rm] == 1 && reading != rm) }
 	writing[rm]--;
 	writer[rm] = false;
-	gate[rm] = false
+	turnstile[rm] = false
 }

@@ -49,15 +49,15 @@ static void doze(long microseconds)
 
 enum { POLL_MICROSECONDS = 500 };
 
-void linger(int ms)
+void pass_time(int ms)
 {
 	doze(ms * 1000L);
 }
 
-void linger_for_ever(void)
+void sleep_for_ever(void)
 {
 	for (;;)
-		linger(1000);
+		pass_time(1000);
 }
 
 void reach_stage(int stage)

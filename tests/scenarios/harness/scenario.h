@@ -113,8 +113,8 @@ void await_blocked(pid_t tid);
 void await_findings(int count);
 int findings_so_far(void);
 /* Lets time pass, to give a false report its chance. Never a way to order threads. */
-void linger(int ms);
-__attribute__((noreturn)) void linger_for_ever(void);
+void pass_time(int ms);
+__attribute__((noreturn)) void sleep_for_ever(void);
 
 /* Shorthands. Each has a frame of its own. */
 

@@ -1,4 +1,4 @@
-#include "preload/intercept/libraries/dynamic.h"
+#include "preload/base/dynamic.h"
 
 #include <dlfcn.h>
 #include <string.h>
