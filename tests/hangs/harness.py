@@ -24,6 +24,11 @@ QUICK = "--loop-ms=100"
 PATIENCE_MS = 1200
 FOR_EVER_MS = 600_000
 
+# A background job inherits these as ignored. Python then sets no handler for Ctrl-C, and that changes
+# what can be proved. A handler here gives every subject the default action.
+for ignored in signal.SIGINT, signal.SIGQUIT, signal.SIGHUP:
+    signal.signal(ignored, signal.default_int_handler)
+
 
 class Failure(Exception):
     pass

@@ -27,7 +27,8 @@ check_PROGRAMS += tests/safety/safety
 TESTS += tests/safety/safety
 tests_safety_safety_SOURCES = tests/safety/filter_test.c tests/safety/safety_test.c \
 	$(SCENARIO_DRIVER) common/proc_parse.c core/kernel.c preload/base/buffer.c preload/base/proc.c \
-	preload/base/real.c preload/base/sandbox.c preload/base/system.c preload/base/task.c
+	preload/base/dynamic.c preload/base/real.c preload/base/sandbox.c \
+	preload/base/system.c preload/base/task.c
 tests_safety_safety_CPPFLAGS = $(TEST_CPPFLAGS) -DSAFETY_SCENARIOS='"$(SAFETY_SCENARIOS)"'
 tests_safety_safety_CFLAGS = $(TEST_CFLAGS)
 tests_safety_safety_LDADD = $(TEST_LIBS) $(JANSSON_LIBS)
