@@ -10,7 +10,7 @@ import sys
 import tempfile
 import time
 
-from expected import EXPECTED
+from expected import EXPECTED, EXPECTED_NOTICES
 from processes import Failure, Process
 from programs import CASES, IDLE_SECONDS
 
@@ -46,13 +46,16 @@ class Trial:
 
 
 def is_expected(case, record):
+    if record["type"] == "notice":
+        return any((case.name, record["topic"]) == (name, topic) and mark in record["text"]
+                   for name, topic, mark in EXPECTED_NOTICES)
     seen = (case.name, record.get("kind"), record.get("severity"))
     return any(seen == known[:3] and known.mark in json.dumps(record) for known in EXPECTED)
 
 
 def judge_log(case, log):
     """Every case takes locks and can be watched whole, so a notice is a failure too, unless it
-    only says that a profile was cut short."""
+    is expected or only says that a profile was cut short."""
     lines = log.read_text().splitlines() if log.exists() else []
     records = [r for r in map(json.loads, lines)
                if r["type"] in ("finding", "notice") and r.get("topic") != "profile"]

@@ -19,3 +19,8 @@ EXPECTED = [
              "The main thread forks to save while it holds the modules' global lock, or the mutex "
              "that parks an I/O thread. The child takes neither."),
 ]
+
+# True notices: the case, the topic, and what the notice names.
+EXPECTED_NOTICES = [
+    ("ffmpeg", "unseen-locks", "Rust (in librav1e"),
+]
