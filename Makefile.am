@@ -17,6 +17,7 @@ TESTS =
 bin_PROGRAMS =
 check_LTLIBRARIES =
 check_PROGRAMS =
+check_SCRIPTS =
 dist_man_MANS =
 lib_LTLIBRARIES =
 noinst_LTLIBRARIES =

@@ -13,8 +13,7 @@ $(CONFIRM_SUBJECTS): tests/confirm/subject.c
 
 if COMMAND
 TESTS += $(CONFIRM_TESTS)
-CONFIRM_TEST_LOGS = $(addsuffix .log,$(CONFIRM_TESTS))
-$(CONFIRM_TEST_LOGS): $(CONFIRM_SUBJECTS)
+check_SCRIPTS += $(CONFIRM_SUBJECTS)
 
 # The slower ones: the planted inversions, and QEMU if it is installed.
 PHONY_TARGETS += check-confirm bench-orders
