@@ -86,10 +86,11 @@ uninstall-libLTLIBRARIES:
 		rm -f '$(DESTDIR)$(libdir)'/$$name.a '$(DESTDIR)$(libdir)'/$$name.so*; \
 	done
 
-# The headers' folders are ours alone. They go after the files in them.
+# The folders of the headers and the rules are ours alone. They go after the files in them.
 uninstall-hook:
-	test ! -d '$(DESTDIR)$(coreincludedir)' || \
-		find '$(DESTDIR)$(coreincludedir)' -type d -empty -delete
+	for folder in '$(DESTDIR)$(coreincludedir)' '$(DESTDIR)$(pkgdatadir)'; do \
+		test ! -d "$$folder" || find "$$folder" -type d -empty -delete || exit; \
+	done
 
 if !CRITERION
 # Say that Criterion is missing before a test fails to compile. The variable hides the target from
