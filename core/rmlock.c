@@ -11,32 +11,32 @@ void core_rm_init(struct rmlock *rm, const char *name, int flags)
 	*rm = (struct rmlock){.life = CORE_RM_LIVE, .flags = flags, .name = name};
 }
 
-static void enter_turnstile(struct rmlock *rm, struct core_wait *wait)
+static void take_pi_lock(struct rmlock *rm, struct core_wait *wait)
 {
-	bool entered = core_pi_try(&rm->turnstile);
+	bool entered = core_pi_try(&rm->gate);
 	while (!entered)
-		entered = core_pi_sleep(&rm->turnstile, core_wait_tick(wait));
-	/* The kernel passes on the turnstile of a writer that dies, but its work is half done. */
+		entered = core_pi_sleep(&rm->gate, core_wait_tick(wait));
+	/* The kernel passes on the PI lock of a writer that dies, but its work is half done. */
 	while (CORE_LOAD(&rm->writer, ACQUIRE))
 		core_wait_nap(wait, STUCK);
 }
 
-static void leave_turnstile(struct rmlock *rm)
+static void release_pi_lock(struct rmlock *rm)
 {
-	/* A refusal means that the turnstile was taken before a fork, and its waiters are not here.
+	/* A refusal means that the PI lock was taken before a fork, and its waiters are not here.
 	 */
-	if (!core_pi_release(&rm->turnstile))
-		CORE_STORE(&rm->turnstile, 0, RELEASE);
+	if (!core_pi_release(&rm->gate))
+		CORE_STORE(&rm->gate, 0, RELEASE);
 }
 
 enum core_status core_rm_destroy(struct rmlock *rm)
 {
 	if (core_rm_writer_tid(rm) || core_rm_read_held(rm))
 		return CORE_STILL_HELD;
-	/* The last writer lets readers in just before it leaves the turnstile, and may still be
+	/* The last writer lets readers in just before it releases the PI lock, and may still be
 	 * there.
 	 */
-	while (core_rm_initialised(rm) && CORE_LOAD(&rm->turnstile, ACQUIRE)) {
+	while (core_rm_initialised(rm) && CORE_LOAD(&rm->gate, ACQUIRE)) {
 		if (core_rm_writer_tid(rm))
 			return CORE_STILL_HELD;
 		uint32_t inside = core_rm_key(rm) & CORE_TID_MASK;
@@ -79,11 +79,11 @@ void core_rm_rlock_wait(struct rmlock *rm, struct rm_priotracker *tracker, struc
 	struct lockloop_rm_slot *slot;
 	while (!(slot = core_rm_free_slot()))
 		core_wait_nap(&wait, STUCK);
-	enter_turnstile(rm, &wait);
+	take_pi_lock(rm, &wait);
 	CORE_STORE(&slot->rm, rm, RELAXED);
 	__atomic_signal_fence(__ATOMIC_SEQ_CST);
 	core_rm_track(tracker, slot, 1);
-	leave_turnstile(rm);
+	release_pi_lock(rm);
 }
 
 static void drop_hold(struct lockloop_rm_slot *slot)
@@ -162,12 +162,12 @@ static void stop_new_readers(struct rmlock *rm)
 static void withdraw(struct rmlock *rm)
 {
 	CORE_STORE(&rm->writer, 0, RELEASE);
-	leave_turnstile(rm);
+	release_pi_lock(rm);
 }
 
 bool core_rm_wlock_try(struct rmlock *rm)
 {
-	if (!core_pi_try(&rm->turnstile))
+	if (!core_pi_try(&rm->gate))
 		return false;
 	stop_new_readers(rm);
 	if (core_rm_read_held(rm)) {
@@ -181,7 +181,7 @@ bool core_rm_wlock_try(struct rmlock *rm)
 void core_rm_wlock_wait(struct rmlock *rm, struct core_watch *watch)
 {
 	struct core_wait wait = {watch, 0};
-	enter_turnstile(rm, &wait);
+	take_pi_lock(rm, &wait);
 	stop_new_readers(rm);
 	struct lockloop_rm_reader *reader;
 	for (size_t index = 0; (reader = core_rm_reader_at(index)); index++)

@@ -2,9 +2,10 @@
  * `writer` to its tid and then looks at every slot. The barriers between make sure that at least
  * one sees the other.
  *
- * `turnstile` is a PI word that the writer holds throughout. Other writers wait there, and so do
- * readers that saw a writer, who fill their slot while they hold it. `owner` is the writer's serial
- * once the readers have left. The model is tests/core/models/rmlock.pml.
+ * The PI lock, in the released field `gate`, is a word that the writer holds throughout. Other
+ * writers wait there, and so do readers that saw a writer, who fill their slot while they hold it.
+ * `owner` is the writer's serial once the readers have left. The model is
+ * tests/core/models/rmlock.pml.
  *
  * A zeroed or destroyed lock still excludes, so that a program survives being told about it. */
 #pragma once
@@ -36,7 +37,7 @@ CORE_HIDDEN bool core_rm_claim_holds(const struct rmlock *rm, int what);
 
 static inline uint32_t core_rm_key(const struct rmlock *rm)
 {
-	return CORE_LOAD(&rm->turnstile, RELAXED);
+	return CORE_LOAD(&rm->gate, RELAXED);
 }
 
 static inline bool core_rm_initialised(const struct rmlock *rm)

@@ -194,21 +194,21 @@ static bool is_rmlock(const void *context, uint64_t address)
 	return READ(question, address, lock) && core_rm_initialised(&lock);
 }
 
-static bool is_turnstile(const void *context, uint64_t address)
+static bool is_pi_lock(const void *context, uint64_t address)
 {
-	return is_rmlock(context, address - offsetof(struct rmlock, turnstile));
+	return is_rmlock(context, address - offsetof(struct rmlock, gate));
 }
 
-/* A pointer to the turnstile is the better sign, since only the library makes one. */
+/* A pointer to the PI lock is the better sign, since only the library makes one. */
 static uint64_t find_rmlock(const struct question *question)
 {
-	uint64_t turnstile =
-		question->call ? question->call->address : find_pointer(question, is_turnstile);
-	if (is_turnstile(question, turnstile))
-		return turnstile - offsetof(struct rmlock, turnstile);
+	uint64_t word =
+		question->call ? question->call->address : find_pointer(question, is_pi_lock);
+	if (is_pi_lock(question, word))
+		return word - offsetof(struct rmlock, gate);
 	struct lockloop_rm_slot slot;
 	if (question->call &&
-	    READ(question, turnstile - offsetof(struct lockloop_rm_slot, turnstile), slot))
+	    READ(question, word - offsetof(struct lockloop_rm_slot, turnstile), slot))
 		return is_rmlock(question, (uintptr_t)slot.rm) ? (uintptr_t)slot.rm : 0;
 	return find_pointer(question, is_rmlock);
 }

@@ -28,7 +28,7 @@ extern "C" {
 #define RA_NOTRECURSED 0x10
 
 struct rmlock {
-	uint32_t writer, turnstile, life;
+	uint32_t writer, gate, life;
 	int flags;
 	uint64_t owner;
 	const char *name;

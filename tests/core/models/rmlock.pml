@@ -8,11 +8,11 @@
  * fault FAULT_NO_SECOND_BARRIER: assertion violated
  * fault FAULT_NO_CLAIM: assertion violated
  * fault FAULT_TURNSTILE_IGNORED: invalid end state
- * fault FAULT_SLOT_AFTER_GATE: assertion violated */
+ * fault FAULT_SLOT_AFTER_PI_LOCK: assertion violated */
 #define ROUNDS 3
 
 /* Locks are 1 and 2. */
-bool writer[3], turnstile[3];
+bool writer[3], pi_lock[3];
 byte slot;
 bool claimed;
 mtype = { FREE, READERS, WRITERS };
@@ -54,9 +54,9 @@ inline heavy_barrier()
 #endif
 }
 
-inline enter_turnstile()
+inline take_pi_lock()
 {
-	atomic { !turnstile[rm] -> turnstile[rm] = true }
+	atomic { !pi_lock[rm] -> pi_lock[rm] = true }
 }
 
 inline fill_slot()
@@ -101,13 +101,13 @@ active proctype reader()
 		if
 		:: writer[rm] ->
 			vacate();
-			enter_turnstile();
-#ifdef FAULT_SLOT_AFTER_GATE
-			turnstile[rm] = false;
+			take_pi_lock();
+#ifdef FAULT_SLOT_AFTER_PI_LOCK
+			pi_lock[rm] = false;
 			fill_slot()
 #else
 			fill_slot();
-			atomic { flush(); turnstile[rm] = false }
+			atomic { flush(); pi_lock[rm] = false }
 #endif
 		:: else
 		fi;
@@ -146,7 +146,7 @@ active [2] proctype writers()
 {
 	byte rm;
 	select (rm : 1 .. 2);
-	enter_turnstile();
+	take_pi_lock();
 	writer[rm] = true;
 	heavy_barrier();
 	do
@@ -156,5 +156,5 @@ active [2] proctype writers()
 	atomic { writing[rm]++; assert(writing[rm] == 1 && reading != rm) }
 	writing[rm]--;
 	writer[rm] = false;
-	turnstile[rm] = false
+	pi_lock[rm] = false
 }
