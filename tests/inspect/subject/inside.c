@@ -196,9 +196,11 @@ static void start_reader(struct inbox *inbox)
 	take_mutex(&inbox->mutex);
 }
 
+/* At file scope, since compilers name a function's statics differently. */
+static struct inbox held_inbox, free_inbox, doomed_inbox;
+
 SCENE(retake)
 {
-	static struct inbox held_inbox, free_inbox;
 	start_reader(&held_inbox);
 	start_reader(&free_inbox);
 	pthread_mutex_unlock(&free_inbox.mutex);
@@ -211,7 +213,6 @@ static FRAME void destroy_inbox(void *inbox)
 
 SCENE(destroy)
 {
-	static struct inbox doomed_inbox;
 	start_reader(&doomed_inbox);
 	pthread_mutex_unlock(&doomed_inbox.mutex);
 	start(destroy_inbox, &doomed_inbox);
