@@ -204,9 +204,3 @@ json_t *lock_of_wait(const struct snapshot *snapshot, const struct wait *wait,
 {
 	return lock_record(snapshot, wait_kind(wait), wait->name, wait->address, symbolizer);
 }
-
-json_t *lock_of_hold(const struct snapshot *snapshot, const struct hold *hold,
-		     struct symbolizer *symbolizer)
-{
-	return lock_record(snapshot, hold->kind, hold->name, hold->address, symbolizer);
-}

@@ -20,5 +20,3 @@ json_t *frames_of_stack(const struct snapshot *snapshot, const struct stack *sta
 
 json_t *lock_of_wait(const struct snapshot *snapshot, const struct wait *wait,
 		     struct symbolizer *symbolizer);
-json_t *lock_of_hold(const struct snapshot *snapshot, const struct hold *hold,
-		     struct symbolizer *symbolizer);
