@@ -138,14 +138,15 @@ static bool serve_record(json_t *record, pid_t peer, void *context)
 /* Holds nothing that the program, its terminal or whoever reads its output could wait for. */
 static void detach(void)
 {
-	int nothing = open("/", O_PATH);
-	for (int fd = STDIN_FILENO; fd <= HELPER_ADDRESS_FD; fd++)
-		dup2(nothing, fd);
 	setsid();
 	leave_folder();
 	sigset_t none;
 	sigemptyset(&none);
 	sigprocmask(SIG_SETMASK, &none, NULL);
+	/* Last, because the program goes on as soon as the pipe for the text is closed. */
+	int nothing = open("/", O_PATH);
+	for (int fd = STDIN_FILENO; fd <= HELPER_ADDRESS_FD; fd++)
+		dup2(nothing, fd);
 }
 
 static void serve(struct rendering *rendering, int program)
