@@ -132,20 +132,24 @@ static void report_waiter(struct thread *self, const struct claim *call, enum lo
 bool cond_use_check_ending(struct thread *self, const struct claim *call, enum lock_ending ending)
 {
 	static struct wait wait;
-	bool found = false;
+	bool may_sleep_on = false;
 	if (!state_lock())
 		return false;
 	FOR_EACH_THREAD (thread) {
 		/* Another process's wake-ups are not counted. */
-		found = waits_on(thread, call->lock.address, &wait) &&
-			wait.claim.lock.type == call->lock.type &&
-			!(wait.claim.lock.traits & TRAIT_SHARED) &&
-			wakeups_since(&wait) < WAKEUPS_FOR_ALL && lacks_wakeup(&wait);
-		if (found) {
+		if (!waits_on(thread, call->lock.address, &wait) ||
+		    wait.claim.lock.type != call->lock.type ||
+		    wait.claim.lock.traits & TRAIT_SHARED ||
+		    wakeups_since(&wait) >= WAKEUPS_FOR_ALL)
+			continue;
+		/* Even if there were signals enough: they may have gone to waiters that have left.
+		 */
+		may_sleep_on = true;
+		if (lacks_wakeup(&wait)) {
 			report_waiter(self, call, ending, thread, wait.claim.stack);
 			break;
 		}
 	}
 	state_unlock();
-	return found;
+	return may_sleep_on;
 }

@@ -9,6 +9,6 @@
 bool cond_use_check_mutex(struct thread *self, struct claim *call);
 /* For the wait that the thread has prepared. */
 void cond_use_check_pairing(struct thread *self);
-/* The cond or barrier that `call` names is destroyed or initialised. True, after a report, if it
- * has a waiter that has not been woken. */
+/* The cond or barrier that `call` names is destroyed or initialised. True if it has a waiter that
+ * may not have been woken. One that certainly has not is reported. */
 bool cond_use_check_ending(struct thread *self, const struct claim *call, enum lock_ending ending);

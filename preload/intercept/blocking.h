@@ -62,8 +62,8 @@ INLINE struct wakeup blocking_wake(const volatile void *event, bool all, struct 
 	return wakeup_begin(event, all, blocking_call_at(caller));
 }
 
-/* Outside the checker, before a cond or barrier is destroyed or initialised. True, after a report,
- * if it has a waiter that has not been woken. */
+/* Outside the checker, before a cond or barrier is destroyed or initialised. The result is that of
+ * cond_use_check_ending. */
 bool blocking_check_ending(struct lock event, enum lock_ending ending, struct caller caller);
 /* Before a destroy call that waits for the event's waiters to leave. True if blocking_publish and
  * blocking_end must follow. */

@@ -275,7 +275,26 @@ SCENARIO(destroyed_with_one_signal_for_two, ERROR("bad-destroy"), ERROR("deadloc
 {
 	new_waiter(await_change);
 	new_waiter(await_change);
+	/* The one that is woken cannot leave its call. */
+	take(&guard);
 	OK(pthread_cond_signal(&changed));
+	OK(pthread_cond_destroy(&changed));
+}
+
+static void await_change_and_say_so(void)
+{
+	await_change();
+	reach_stage(1);
+}
+
+/* By the count, the signal could have been for the waiter that is left. */
+SCENARIO(destroyed_after_one_of_two_has_left, ERROR("deadlock"), HANGS, OPTIONS("loop_ms=40"),
+	 SHOWS("waits to destroy"))
+{
+	new_waiter(await_change_and_say_so);
+	new_waiter(await_change_and_say_so);
+	OK(pthread_cond_signal(&changed));
+	await_stage(1);
 	OK(pthread_cond_destroy(&changed));
 }
 
