@@ -66,8 +66,9 @@ FILTERS = [
     "git hash-object --stdin",
     "node -e 'process.stdin.pipe(zlib.createGzip()).pipe(process.stdout)'",
     "perl -Mthreads -e 'threads->create(sub { print while <STDIN> })->join'",
-    "python3 -c 'import multiprocessing, sys; "
-    "print(*multiprocessing.Pool(2).imap(len, sys.stdin, 500))'",
+    # The pool needs a name: one that is collected in its own thread really can deadlock.
+    "python3 -c 'import multiprocessing, sys; pool = multiprocessing.Pool(2); "
+    "print(*pool.imap(len, sys.stdin, 500))'",
 ]
 
 
