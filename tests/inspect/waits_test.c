@@ -85,8 +85,9 @@ Test(waits, destroying_a_cond_waits_for_its_waiters)
 		WORDS("\"doomed_inbox[.\"]* in pthread_cond_destroy; ended by process: other;");
 	check_scene("destroy", parts);
 	check_subject(WORDS(SHARED_SUBJECT, "destroy"), WATCHED, parts);
+	/* clang's symbol for a function's static begins with the function's name. */
 	check_scene("destroy_after_fork",
-		    WORDS("\"lost_inbox[.\"]* in pthread_cond_destroy; * lost in fork"));
+		    WORDS("\"*lost_inbox[.\"]* in pthread_cond_destroy; * lost in fork"));
 	check_subject(WORDS(stripped_copy(STATIC_SUBJECT, "bare"), "destroy"), NULL,
 		      WORDS("condition variable \"\" in ; ended by process: other;"));
 }
