@@ -181,26 +181,20 @@ json_t *frames_of_stack(const struct snapshot *snapshot, const struct stack *sta
 	return frames;
 }
 
-static json_t *lock_record(const struct snapshot *snapshot, const char *kind, const char *name,
-			   uint64_t address, struct symbolizer *symbolizer)
+json_t *lock_of_wait(const struct snapshot *snapshot, const struct wait *wait,
+		     struct symbolizer *symbolizer)
 {
-	json_t *lock =
-		json_pack("{so so}", "type", string_from_bytes(kind), "address", hex(address));
-	if (*name)
-		json_object_set_new(lock, "name", string_from_bytes(name));
-	const struct module *module = module_at(snapshot, address);
+	json_t *lock = json_pack("{so so}", "type", string_from_bytes(wait_kind(wait)), "address",
+				 hex(wait->address));
+	if (*wait->name)
+		json_object_set_new(lock, "name", string_from_bytes(wait->name));
+	const struct module *module = module_at(snapshot, wait->address);
 	if (module) {
 		json_t *location = json_object();
 		json_object_set_new(lock, "location", location);
-		set_place(location, module, address);
+		set_place(location, module, wait->address);
 		symbolize_lock(symbolizer, lock, 0);
 		name_module(location, module);
 	}
 	return lock;
-}
-
-json_t *lock_of_wait(const struct snapshot *snapshot, const struct wait *wait,
-		     struct symbolizer *symbolizer)
-{
-	return lock_record(snapshot, wait_kind(wait), wait->name, wait->address, symbolizer);
 }
