@@ -16,8 +16,7 @@ rm() {
 
 AC_CANONICAL_HOST
 dnl The makefiles need GNU make, and replace libtool's install rules.
-AM_INIT_AUTOMAKE([1.16 foreign subdir-objects serial-tests tar-ustar
-	-Wall -Wno-portability -Wno-override])
+AM_INIT_AUTOMAKE([1.16 foreign subdir-objects tar-ustar -Wall -Wno-portability -Wno-override])
 AM_SILENT_RULES([yes])
 
 AC_PROG_CC

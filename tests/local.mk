@@ -5,6 +5,9 @@ TEST_CFLAGS = -std=gnu11 -pthread -Wall -Wextra $(SANITIZE) $(CRITERION_CFLAGS) 
 TEST_LIBS = $(CRITERION_LIBS)
 TEST_SUPPORT = tests/support/process.c tests/support/process.h
 
+# Has `make check` print the log of each program that fails.
+export VERBOSE = yes
+
 if !CRITERION
 check-local:
 	@echo "The tests need Criterion (Debian: libcriterion-dev); install it and configure again." >&2
