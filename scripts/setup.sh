@@ -123,6 +123,8 @@ quietly() {
 
 # configure_here [FLAG...]
 configure_here() {
+	# Configure would choose bash, in which it and libtool take a third longer than in dash.
+	export CONFIG_SHELL="${CONFIG_SHELL:-/bin/sh}"
 	if [ "$build" = "$source" ]; then
 		quietly ./configure "$@"
 	elif [ "${build%/*}" = "$source" ]; then

@@ -1,9 +1,9 @@
-# Every Criterion program is built with these and with $(TEST_SUPPORT).
+# Every Criterion program is built with these, and most with $(TEST_SUPPORT).
 TEST_CPPFLAGS = $(AM_CPPFLAGS) -DBUILD_DIR='"$(abs_top_builddir)"' \
 	-DSOURCE_DIR='"$(abs_top_srcdir)"'
 TEST_CFLAGS = -std=gnu11 -pthread -Wall -Wextra $(SANITIZE) $(CRITERION_CFLAGS) $(JANSSON_CFLAGS)
 TEST_LIBS = $(CRITERION_LIBS)
-TEST_SUPPORT = tests/support/process.c tests/support/process.h
+TEST_SUPPORT = tests/support/no_diffs.c tests/support/process.c tests/support/process.h
 
 # Has `make check` print the log of each program that fails.
 export VERBOSE = yes

@@ -14,7 +14,7 @@ CORE_TESTS = \
 if CRITERION
 check_PROGRAMS += tests/core/cores
 TESTS += tests/core/cores
-tests_core_cores_SOURCES = $(CORE_TESTS) $(CORE_FILES) $(CORE_PLAIN_FILES)
+tests_core_cores_SOURCES = $(CORE_TESTS) $(CORE_FILES) $(CORE_PLAIN_FILES) tests/support/no_diffs.c
 tests_core_cores_CPPFLAGS = $(TEST_CPPFLAGS)
 tests_core_cores_CFLAGS = $(TEST_CFLAGS)
 tests_core_cores_LDADD = $(TEST_LIBS)

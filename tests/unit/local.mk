@@ -17,7 +17,7 @@ tests_unit_unit_SOURCES = $(UNIT_SUBJECTS) tests/unit/unit.c tests/unit/unit.h \
 	tests/unit/arena_test.c tests/unit/buffer_test.c tests/unit/held_test.c \
 	tests/unit/known_orders_test.c tests/unit/mark_test.c tests/unit/options_test.c \
 	tests/unit/order_graph_test.c tests/unit/table_test.c \
-	tests/unit/unwind_test.c tests/unit/hang_test.c
+	tests/unit/unwind_test.c tests/unit/hang_test.c tests/support/no_diffs.c
 tests_unit_unit_CPPFLAGS = $(TEST_CPPFLAGS) $(LIBUNWIND_CFLAGS) -DUNWIND_SHOWS_OWN_MODULE
 tests_unit_unit_CFLAGS = $(TEST_CFLAGS)
 tests_unit_unit_LDADD = $(TEST_LIBS) $(JANSSON_LIBS) $(LIBUNWIND_LIBS)
