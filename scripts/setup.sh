@@ -161,7 +161,9 @@ build() {
 		exec 9<.
 		! has flock || flock 9
 		[ -x lockloop ] || say "building in $build"
-		if [ ! -f "$source/configure" ] || [ ! -f "$source/Makefile.in" ]; then
+		# Make renews the first two when they are old, but adds no helper that is missing.
+		if [ ! -f "$source/configure" ] || [ ! -f "$source/Makefile.in" ] ||
+			[ ! -f "$source/build-aux/test-driver" ]; then
 			(cd "$source" && quietly autoreconf -fi) || exit
 		fi
 		start_over_if_moved
