@@ -5,6 +5,7 @@
 #include <string.h>
 
 struct table site_steps;
+module_id site_hidden_module;
 
 static struct table sites;
 static uintptr_t landmarks[LANDMARKS];
@@ -54,9 +55,11 @@ static void describe(struct code_site *site, frame_word place)
 	if (!exact && (site->flags || site->rule.is_signal_frame) && is_sigreturn(pc))
 		site->flags = SITE_SIGRETURN | SITE_HIDDEN;
 #ifndef UNWIND_SHOWS_OWN_MODULE
-	if (module && module == module_containing((uintptr_t)&sites))
-		site->flags |= SITE_HIDDEN;
+	if (!site_hidden_module)
+		site_hidden_module = module_containing((uintptr_t)&sites);
 #endif
+	if (site_module_is_hidden(module))
+		site->flags |= SITE_HIDDEN;
 	if (function && function == LOAD(landmarks[LANDMARK_THREAD_START]))
 		site->flags |= SITE_LAST;
 	if (function && function == LOAD(landmarks[LANDMARK_HANDLER_CALL]))

@@ -65,6 +65,14 @@ void unwind_set_landmark(enum landmark landmark, uintptr_t function);
 
 /* The rest need the state lock. */
 
+/* The module of this library, once any site has been learnt. */
+extern INTERNAL module_id site_hidden_module;
+
+INLINE bool site_module_is_hidden(module_id module)
+{
+	return module && module == site_hidden_module;
+}
+
 /* Finds or learns it. If there is no memory, the result holds only until the next call but one. */
 const struct code_site *site_learn(frame_word place);
 /* A walk has stepped out of the site. Until then, only the full walker passes it. */

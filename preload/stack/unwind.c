@@ -7,6 +7,7 @@ enum value_state {
 	VALUE_AT_ENTRY, /* still what it was when the wrapper was called */
 	VALUE_IN_SLOT,  /* the value is the address of the word that holds it */
 	VALUE_KNOWN,
+	VALUE_SKIPPED, /* a frame that skip_plain_frames passed may have saved it */
 };
 
 /* A register is read from its slot only when a rule needs it, so that a walk does not depend on
@@ -29,6 +30,8 @@ struct walker {
 	bool asleep;         /* the stack is another thread's */
 	bool astray;         /* it may have reached frames that are no longer in use */
 	bool met_new_site;   /* and could not learn it */
+	bool may_skip;
+	bool skipped_too_much; /* a rule needed a register that was skipped, and the walk is void */
 };
 
 void (*unwind_replacement)(struct walk *walk, struct caller caller);
@@ -85,7 +88,7 @@ static bool is_readable(struct walker *walker, uintptr_t address)
 	return true;
 }
 
-static bool load(struct walker *walker, uintptr_t address, uintptr_t *value)
+INLINE void note_slot(struct walker *walker, uintptr_t address)
 {
 	struct slots *slots = walker->slots;
 	size_t offset = (address - walker->start.sp) / sizeof address;
@@ -94,6 +97,11 @@ static bool load(struct walker *walker, uintptr_t address, uintptr_t *value)
 		slots->offsets[slots->count++] = (uint16_t)offset;
 	else
 		cannot_repeat(walker);
+}
+
+static bool load(struct walker *walker, uintptr_t address, uintptr_t *value)
+{
+	note_slot(walker, address);
 	if (!is_readable(walker, address))
 		return false;
 	*value = stack_word(address);
@@ -125,6 +133,7 @@ static bool use(struct walker *walker, struct lazy_register *lazy)
 		recover_entry_registers(walker);
 	if (lazy->state == VALUE_IN_SLOT)
 		lazy->state = load(walker, lazy->value, &lazy->value) ? VALUE_KNOWN : VALUE_UNKNOWN;
+	walker->skipped_too_much |= lazy->state == VALUE_SKIPPED;
 	return lazy->state == VALUE_KNOWN;
 }
 
@@ -261,6 +270,8 @@ static const struct code_site *advance(struct walker *walker, const struct code_
 	bool stepped = !ends_in_old_handler(walker, site) &&
 		       (!walker->walk || add_frame(walker->walk, site)) &&
 		       !(site->flags & SITE_LAST) && step_out(walker, site);
+	if (walker->skipped_too_much)
+		return NULL;
 	const struct code_site *next = stepped ? current_site(walker) : NULL;
 	/* What a walk finds among frames that are no longer in use says nothing of a site. */
 	bool led_to_known_code = next && !(next->flags & SITE_UNKNOWN_CODE);
@@ -272,11 +283,56 @@ static const struct code_site *advance(struct walker *walker, const struct code_
 	return stray ? NULL : next;
 }
 
+/* Does what `advance` would, at a tenth of its cost, as long as a one-word step leads from a site
+ * that is shown to another that has been tried. Of the saved registers it follows only fp. Returns
+ * how many frames it passed. */
+static unsigned skip_plain_frames(struct walker *walker, unsigned most)
+{
+	struct table_view steps = table_view(&site_steps);
+	if (!walker->may_skip || walker->exact || !steps.entries)
+		return 0;
+	struct lazy_register *fp = &walker->saved[REGISTER_FP];
+	union site_step step = {table_search(steps, walker->pc)};
+	unsigned count = 0;
+	for (; count < most && !(walker->walk && site_module_is_hidden(step.module)); count++) {
+		if (step.kind != STEP_FROM_SP && !(step.kind == STEP_FROM_FP && use(walker, fp)))
+			break;
+		uintptr_t base = step.kind == STEP_FROM_SP ? walker->sp : fp->value;
+		uintptr_t slot = base + step.return_address * sizeof slot;
+		uintptr_t cfa = base + step.cfa * sizeof slot;
+		if (base < walker->sp || slot % sizeof slot || !is_known_mapped(walker, slot) ||
+		    !is_known_mapped(walker, cfa - 1))
+			break;
+		uintptr_t pc = strip_signature(stack_word(slot));
+		union site_step next = {table_search(steps, pc)};
+		if (next.kind == STEP_UNTRIED || next.kind == STEP_END)
+			break;
+		walker->path = path_extend(walker->path, walker->pc, step.module);
+		if (walker->walk)
+			walker->walk->frames[walker->walk->depth++] =
+				frame_of(walker->pc, step.module);
+		note_slot(walker, slot);
+		if (step.fp_below)
+			*fp = (struct lazy_register){slot - step.fp_below * sizeof slot,
+						     VALUE_IN_SLOT};
+		walker->pc = pc;
+		walker->sp = cfa;
+		step = next;
+	}
+	for (unsigned i = REGISTER_FP + 1; count > 0 && i < SAVED_REGISTERS; i++)
+		walker->saved[i].state = VALUE_SKIPPED;
+	return count;
+}
+
 static void walk_to_the_end(struct walker *walker)
 {
 	const struct code_site *site = current_site(walker);
-	for (unsigned left = STACK_DEPTH_MOST; site && left > 0; left--)
-		site = advance(walker, site);
+	for (unsigned left = STACK_DEPTH_MOST; site && left > 0; left--) {
+		unsigned skipped = skip_plain_frames(walker, left - 1);
+		left -= skipped;
+		if (!skipped || (site = current_site(walker)))
+			site = advance(walker, site);
+	}
 	if (site)
 		flag_truncated(walker);
 }
@@ -301,14 +357,30 @@ static struct walk *begin_frames(void)
 	return &the_walk;
 }
 
+/* Few rules need any saved register but fp, so the first walk skips, and a second is rare. With
+ * `keeps_frames`, which needs the state lock, the frames go to the_walk. */
+static void walk_from(struct walker *walker, struct caller caller, struct own_stack own,
+		      struct slots *slots, bool keeps_frames)
+{
+	bool may_skip = own_stack_has(own, caller.sp);
+	do {
+		begin(walker, caller, own);
+		if (slots)
+			*slots = (struct slots){.offsets = slots->offsets, .room = slots->room};
+		walker->slots = slots;
+		walker->walk = keeps_frames ? begin_frames() : NULL;
+		walker->may_skip = may_skip;
+		walk_to_the_end(walker);
+		may_skip = false;
+	} while (walker->skipped_too_much);
+}
+
 stack_id unwind_known(struct caller caller, struct own_stack own, struct slots *slots)
 {
 	if (unwind_replacement)
 		return 0;
 	struct walker walker;
-	begin(&walker, caller, own);
-	walker.slots = slots;
-	walk_to_the_end(&walker);
+	walk_from(&walker, caller, own, slots, false);
 	return walker.met_new_site ? 0 : (stack_id)table_get(&path_stacks, walker.path);
 }
 
@@ -353,14 +425,12 @@ static const struct stack_sample *take_sample(struct walker *walker, const volat
 stack_id unwind_new(struct caller caller, struct own_stack own, const volatile void *lock)
 {
 	static struct walker walker;
-	struct walk *walk = begin_frames();
-	begin(&walker, caller, own);
-	walker.walk = walk;
+	struct walk *walk = &the_walk;
 	if (unwind_replacement) {
-		unwind_replacement(walk, caller);
+		unwind_replacement(begin_frames(), caller);
 		return stack_intern(walk->frames, walk->depth, walk->flags);
 	}
-	walk_to_the_end(&walker);
+	walk_from(&walker, caller, own, NULL, true);
 	uint64_t path = walker.path;
 	stack_id stack = stack_intern(walk->frames, walk->depth, walk->flags);
 	if (stack && lock && !stack_sample(stack)) {
