@@ -6,6 +6,12 @@
 #include "preload/state/signals.h"
 #include "preload/state/thread.h"
 
+/* Most waits end within a microsecond or two, which is less than it costs to publish one. So a lock
+ * that is taken is tried again, after pauses that double. The first is about as long as the futex
+ * call that the thread would make unwatched: with less, threads that all want one lock do little
+ * but pass its cache line to and fro. */
+enum { RETRY_FIRST_PAUSES = 32, RETRY_PAUSES_MOST = 64 };
+
 /* The first look: nothing is held, or this is the last order that was seen at this depth, or the
  * lock's first edge. If so, there is room to hold it. */
 INLINE bool fast_order_repeats(const struct thread *self, const struct claim *claim)

@@ -63,13 +63,11 @@ static NOINLINE int lock_slowly(pthread_mutex_t *mutex, uint32_t mode, uintptr_t
 		    : mutex_lock(mutex, LOCK_MUTEX, NO_DEADLINE, caller);
 }
 
-/* Most waits end within a microsecond or two, which is less than it costs to publish one. */
 static NOINLINE int lock_contended(pthread_mutex_t *mutex, stack_id stack, uintptr_t pc,
 				   uintptr_t sp, uintptr_t fp)
 {
-	enum { FIRST_PAUSES = 8, PAUSES_MOST = 32 };
 	int kind = mutex_kind(mutex);
-	for (unsigned pauses = FIRST_PAUSES; pauses <= PAUSES_MOST; pauses *= 2) {
+	for (unsigned pauses = RETRY_FIRST_PAUSES; pauses <= RETRY_PAUSES_MOST; pauses *= 2) {
 		core_pause(pauses);
 		if (!mutex_word(mutex) && take_if_free(checker.self, mutex, kind))
 			return mutex_taken(checker.self, mutex, kind, stack, 0);

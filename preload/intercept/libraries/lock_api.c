@@ -148,13 +148,11 @@ static raw_value try_lock(const struct lock_api *api, raw_value address, uint32_
 	return api->try_lock[mode & CLAIM_READ](address, 0, 0, 0) & api->try_mask;
 }
 
-/* Most waits end within a microsecond or two, which is less than it costs to publish one. */
 static raw_value try_a_while(const struct lock_api *api, raw_value address, uint32_t mode)
 {
-	enum { FIRST_PAUSES = 8, PAUSES_MOST = 32 };
 	raw_value result = try_lock(api, address, mode);
-	for (unsigned pauses = FIRST_PAUSES;
-	     !result && !settings.options.profile && pauses <= PAUSES_MOST; pauses *= 2) {
+	for (unsigned pauses = RETRY_FIRST_PAUSES;
+	     !result && !settings.options.profile && pauses <= RETRY_PAUSES_MOST; pauses *= 2) {
 		core_pause(pauses);
 		result = try_lock(api, address, mode);
 	}
