@@ -12,6 +12,9 @@
 #define EXPORT __attribute__((visibility("default")))
 /* On declarations of data, so that it is reached without the GOT. */
 #define INTERNAL __attribute__((visibility("hidden")))
+/* For a structure of up to a KB that every start-up writes. It then shares a page with the others,
+ * and does not take a page fault of its own among the large tables. */
+#define STARTUP_DATA __attribute__((section(".data")))
 #define COUNT_OF(array) (sizeof(array) / sizeof *(array))
 
 /* Relaxed atomic access to a plain field that another thread may be using. */

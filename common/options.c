@@ -86,14 +86,17 @@ static uint32_t *number_field(struct options *options, const struct option_spec 
 	return (uint32_t *)(void *)((char *)options + spec->offset);
 }
 
+void options_set_default_numbers(struct options *options)
+{
+	for (const struct option_spec *s = option_specs; s < option_specs + option_spec_count; s++)
+		if (s->type != OPTION_PATH)
+			*number_field(options, s) = s->initial;
+}
+
 void options_set_defaults(struct options *options)
 {
-	options->given = 0;
-	for (const struct option_spec *s = option_specs; s < option_specs + option_spec_count; s++)
-		if (s->type == OPTION_PATH)
-			((char *)options)[s->offset] = '\0';
-		else
-			*number_field(options, s) = s->initial;
+	memset(options, 0, sizeof *options);
+	options_set_default_numbers(options);
 }
 
 static bool is_blank(char c)

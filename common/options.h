@@ -25,8 +25,12 @@ enum ignored_family {
 /* Separates the paths of an option that may be given more than once. */
 #define PATH_LIST_SEPARATOR "\x1f"
 
+/* The paths come first, so that the rest can share a page with whatever follows. */
 struct options {
-	uint32_t on_deadlock; /* enum on_deadlock */
+	char log[PATH_MAX]; /* paths are empty when unset */
+	char text[PATH_MAX];
+	char suppressions[PATH_MAX]; /* a list of paths */
+	uint32_t on_deadlock;        /* enum on_deadlock */
 	uint32_t exitcode;
 	uint32_t loop_ms;
 	uint32_t classes;
@@ -35,11 +39,8 @@ struct options {
 	uint32_t ignore; /* enum ignored_family bits */
 	uint32_t default_suppressions;
 	uint32_t memory_mb;
-	uint32_t unwinder;  /* enum unwinder */
-	char log[PATH_MAX]; /* paths are empty when unset */
-	char text[PATH_MAX];
-	char suppressions[PATH_MAX]; /* a list of paths */
-	uint32_t given;              /* a bit for each of option_specs that has been set */
+	uint32_t unwinder; /* enum unwinder */
+	uint32_t given;    /* a bit for each of option_specs that has been set */
 };
 
 enum option_type {
@@ -68,6 +69,8 @@ enum { OPTION_MESSAGE_SIZE = 256 };
 typedef void option_complaint(const char *message, void *context);
 
 void options_set_defaults(struct options *options);
+/* The same for options that are all zeros, without touching the paths' pages. */
+void options_set_default_numbers(struct options *options);
 
 /* Sets one option. On a bad value, complains, changes nothing and returns false. */
 bool option_set(struct options *options, const struct option_spec *spec, const char *value,

@@ -18,11 +18,12 @@ liblockloop_la_CPPFLAGS = $(AM_CPPFLAGS) $(LIBUNWIND_CFLAGS) \
 # Cancellation and exceptions unwind through the wrappers. Vector stores to a held lock's entry would
 # stall the loads that read it back.
 liblockloop_la_CFLAGS = $(AM_CFLAGS) -shared -fvisibility=hidden -fasynchronous-unwind-tables \
-	-fno-plt -fno-tree-vectorize -fno-tree-slp-vectorize
+	-fdata-sections -fno-plt -fno-tree-vectorize -fno-tree-slp-vectorize
 # Bound at once, because lazy binding needs a KB of stack. Never unloaded, because threads and signal
-# handlers lead into it.
+# handlers lead into it. Sorting by alignment brings the small variables together, away from the
+# tables, which spares start-up and a fork's child most of their page faults.
 liblockloop_la_LDFLAGS = -shared -version-info 0:0:0 -Wl,-z,defs,-z,now,-z,nodelete,--build-id \
-	-Wl,--version-script=$(srcdir)/preload/liblockloop.map
+	-Wl,--sort-section=alignment -Wl,--version-script=$(srcdir)/preload/liblockloop.map
 EXTRA_liblockloop_la_DEPENDENCIES = preload/liblockloop.map
 EXTRA_DIST += preload/liblockloop.map
 

@@ -34,7 +34,6 @@ static void on_shortage(enum arena_shortage shortage)
 
 static void start(void)
 {
-
 	bool interposing = real_resolve();
 	lock_types_start();
 	settings_read(complain);

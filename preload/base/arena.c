@@ -10,7 +10,7 @@ enum { CACHE_LINE = 64, SMALLEST_PAGE = 4096 };
 #define HUGE_PAGE ((size_t)2 << 20)
 #define HUGE_BLOCKS_FROM (16 * HUGE_PAGE)
 
-static struct {
+static STARTUP_DATA struct {
 	size_t budget, mapped;
 	void (*on_shortage)(enum arena_shortage);
 	char *next, *end;

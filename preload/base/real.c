@@ -4,7 +4,7 @@
 
 #include <gnu/libc-version.h>
 
-struct real_functions real;
+STARTUP_DATA struct real_functions real;
 int (*real_clock_gettime)(clockid_t, struct timespec *);
 
 #define REAL_NAME(name) #name "\0"

@@ -42,10 +42,12 @@ static void anchor_paths(const char *library)
 {
 	char *folder = path_scratch;
 	struct options *options = &settings.options;
-	bool has_folder = (is_relative(options->log) || is_relative(options->text) ||
-			   options->suppressions[0] || is_relative(library)) &&
+	bool options_need_folder =
+		options->given && (is_relative(options->log) || is_relative(options->text) ||
+				   options->suppressions[0]);
+	bool has_folder = (options_need_folder || is_relative(library)) &&
 			  SYSTEM(getcwd, folder, PATH_MAX) > 0 && folder[0] == '/';
-	if (has_folder)
+	if (has_folder && options_need_folder)
 		options_anchor_paths(options, folder);
 	struct buffer path = buffer_over(settings.library, sizeof settings.library);
 	if (has_folder && is_relative(library))
@@ -91,7 +93,7 @@ struct file_identity {
 	struct timespec changed;
 };
 
-static struct file_identity first_root, first_helper;
+static STARTUP_DATA struct file_identity first_root, first_helper;
 static _Atomic bool root_is_distrusted;
 
 static struct file_identity identify(long folder, const char *path)
@@ -192,7 +194,7 @@ void settings_read(option_complaint *complain)
 {
 	settings.pid = settings.first_pid = (int32_t)SYSTEM(getpid, 0);
 	name_program();
-	options_set_defaults(&settings.options);
+	options_set_default_numbers(&settings.options);
 	struct dl_find_object self;
 	const struct link_map *library =
 		_dl_find_object(&settings, &self) == 0 ? self.dlfo_link_map : NULL;

@@ -17,11 +17,11 @@ struct settings {
 	uint32_t
 		later_modules; /* how many followed this library in the loader's list at start-up */
 	char program[64];
-	char library[PATH_MAX]; /* this library's path; empty if no helper may be run */
 	struct server_address runner;
 	struct runner_status *runner_status;
 	bool runner_awaits_lock;
-	_Atomic bool finished; /* what is sent at exit has been */
+	_Atomic bool finished;  /* what is sent at exit has been */
+	char library[PATH_MAX]; /* this library's path; empty if no helper may be run */
 };
 
 extern INTERNAL struct settings settings;

@@ -7,7 +7,7 @@
 enum { FREE, HELD, AWAITED };
 enum { SPINS = 100 };
 
-static struct {
+static STARTUP_DATA struct {
 	_Alignas(64) _Atomic uint32_t word;
 	_Atomic bool lent, overdue;
 } state;

@@ -7,7 +7,7 @@
 #include <errno.h>
 #include <string.h>
 
-struct flag_place flag_places[LAYOUT_FLAGS];
+STARTUP_DATA struct flag_place flag_places[LAYOUT_FLAGS];
 
 static bool mutex_layout_is_known(void)
 {

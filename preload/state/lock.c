@@ -4,7 +4,7 @@
 
 LOCK_TYPE(untyped_lock, .name = "lock");
 
-const struct lock_type *lock_types_by_id[LOCK_TYPES_MOST];
+STARTUP_DATA const struct lock_type *lock_types_by_id[LOCK_TYPES_MOST];
 
 void lock_types_start(void)
 {
