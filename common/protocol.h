@@ -22,9 +22,9 @@
  *			[--suppressions=PATHS [--again]]
  *
  * with the batch on standard input, and passes its standard output on. --again leaves out the
- *faults of files that were read before. The exit status is an enum verdict; any other status makes
- *the library print the raw frames itself. With --stay the helper may leave a server behind, and
- *then writes its address to HELPER_ADDRESS_FD. That server answers findings with their text, until
+ * faults of files that were read before. The exit status is an enum verdict; any other status makes
+ * the library print the raw frames itself. With --stay the helper may leave a server behind, and
+ * then writes its address to HELPER_ADDRESS_FD. That server answers findings with their text, until
  * process PID ends, a HELPER_FAREWELL record comes, or it has been idle for ten minutes. */
 #pragma once
 

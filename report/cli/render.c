@@ -15,7 +15,9 @@
 #include <poll.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/prctl.h>
 #include <sys/syscall.h>
+#include <sys/wait.h>
 #include <time.h>
 #include <unistd.h>
 
@@ -161,22 +163,54 @@ static void serve(struct rendering *rendering, int program)
 	server_drain(rendering->server);
 }
 
-/* Leaves a child behind, which has all the debug data that has been read, and ends up an orphan. */
-static void stay(struct rendering *rendering)
+/* Renders standard input, and returns the exit status. */
+static int render_input(struct rendering *rendering)
 {
-	int program = (int)syscall(SYS_pidfd_open, rendering->program, 0);
-	if (program < 0 || !(rendering->server = server_open(serve_record, rendering)))
-		return;
-	pid_t child = fork();
-	if (child == 0) {
+	bool good = log_read("-", render_record, rendering);
+	json_t *document = results_document(rendering->profile);
+	text_write_profile(stdout, document, &rendering->style);
+	json_decref(document);
+	good = good && rendering->has_records && fflush(stdout) == 0 && !ferror(stdout);
+	return good ? (int)rendering->verdict : EXIT_TROUBLE;
+}
+
+static _Noreturn void render_and_serve(struct rendering *rendering, int program, int status_pipe)
+{
+	/* The library kills a helper that takes too long, and knows only the parent. */
+	prctl(PR_SET_PDEATHSIG, SIGKILL);
+	int status = render_input(rendering);
+	prctl(PR_SET_PDEATHSIG, 0);
+	if (status != EXIT_TROUBLE && write(status_pipe, &status, sizeof status) == sizeof status) {
+		close(status_pipe);
 		detach();
 		serve(rendering, program);
-		/* A server that runs as pid 1 may take any other status for a crash of its own. */
-		_exit(0);
 	}
-	if (child > 0)
+	/* A server that runs as pid 1 may take any other status for a crash of its own. */
+	_exit(0);
+}
+
+/* Has a child do the work, which stays and ends up an orphan. It is forked before the debug data is
+ * read, because inherited pages are slow to use. Returns the exit status. */
+static int render_and_stay(struct rendering *rendering)
+{
+	int program = (int)syscall(SYS_pidfd_open, rendering->program, 0), ends[2], status;
+	if (program < 0 || pipe2(ends, O_CLOEXEC) != 0 ||
+	    !(rendering->server = server_open(serve_record, rendering)))
+		return render_input(rendering);
+	pid_t child = fork();
+	close(ends[child == 0 ? 0 : 1]);
+	if (child == 0)
+		render_and_serve(rendering, program, ends[1]);
+	if (child < 0) {
+		status = render_input(rendering);
+	} else if (read(ends[0], &status, sizeof status) == sizeof status) {
 		dprintf(HELPER_ADDRESS_FD, "%s", server_address(rendering->server));
+	} else {
+		waitpid(child, NULL, 0);
+		status = EXIT_TROUBLE;
+	}
 	server_close(rendering->server);
+	return status;
 }
 
 static const char *value_of(const char *argument, const char *prefix)
@@ -207,18 +241,12 @@ static bool read_flags(struct rendering *rendering, int argc, char **argv)
 int render_main(int argc, char **argv)
 {
 	struct rendering rendering = {.style.source_lines = true, .verdict = VERDICT_SHOWN};
+	if (!read_flags(&rendering, argc, argv))
+		return EXIT_TROUBLE;
 	rendering.symbolizer = symbolizer_new(NULL);
 	rendering.profile = results_new(rendering.symbolizer, NULL);
-
-	bool good = read_flags(&rendering, argc, argv) && log_read("-", render_record, &rendering);
-	json_t *document = results_document(rendering.profile);
-	text_write_profile(stdout, document, &rendering.style);
-	good = good && rendering.has_records && fflush(stdout) == 0 && !ferror(stdout);
-	if (good && rendering.program > 0)
-		stay(&rendering);
-
-	json_decref(document);
+	int status = rendering.program > 0 ? render_and_stay(&rendering) : render_input(&rendering);
 	results_free(rendering.profile);
 	symbolizer_free(rendering.symbolizer);
-	return good ? (int)rendering.verdict : EXIT_TROUBLE;
+	return status;
 }
