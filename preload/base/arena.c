@@ -46,6 +46,15 @@ static void *map(size_t size)
 	return map_within(arena.budget, size);
 }
 
+/* For memory that will soon be used whole: one call costs about half as much as a fault for each
+ * page. False before Linux 5.14, and under a filter that we cannot read, which may kill for rare
+ * advice. */
+static bool populate(void *memory, size_t size)
+{
+	return memory && sandbox_permits(SYS_madvise, (long)memory) &&
+	       SYSTEM(madvise, memory, size, MADV_POPULATE_WRITE) == 0;
+}
+
 /* Large tables are read at random, where a miss in the TLB costs as much as the one in the cache.
  * NULL if memory is not plentiful. */
 static char *map_huge_page(void)
@@ -75,6 +84,9 @@ static void *carve(size_t size, size_t alignment)
 		char *block = huge ? huge : map(BLOCK);
 		if (!block)
 			return NULL;
+		/* Most programs use only part of their first block. */
+		if (!huge && arena.next)
+			populate(block, BLOCK);
 		arena.next = block;
 		arena.end = block + (huge ? HUGE_PAGE : BLOCK);
 		padding = 0;
@@ -88,6 +100,8 @@ static void *carve(size_t size, size_t alignment)
 static void *touch(void *memory, size_t size)
 {
 	volatile char *bytes = memory;
+	if (size >= LARGE && populate(memory, size))
+		return memory;
 	for (size_t at = 0; bytes && at < size; at += SMALLEST_PAGE)
 		bytes[at] = 0;
 	if (bytes && size)
@@ -148,8 +162,12 @@ bool pool_map_chunk(struct pool *pool, uint32_t index, size_t size)
 	if (chunk >= POOL_CHUNKS)
 		return false;
 	map_huge_run(pool, chunk, size << POOL_CHUNK_BITS);
-	if (!pool->chunks[chunk])
-		pool->chunks[chunk] = map_within(arena.budget / 4 * 3, size << POOL_CHUNK_BITS);
+	if (pool->chunks[chunk])
+		return true;
+	pool->chunks[chunk] = map_within(arena.budget / 4 * 3, size << POOL_CHUNK_BITS);
+	/* A pool that runs parallel to another has no end, and may be sparse. */
+	if (pool->end)
+		populate(pool->chunks[chunk], size << POOL_CHUNK_BITS);
 	return pool->chunks[chunk] != NULL;
 }
 

@@ -25,7 +25,8 @@ enum { POOL_CHUNK_BITS = 12, POOL_CHUNKS = 1 << 16 };
 struct pool {
 	uint32_t end; /* every index below it may be read */
 	uint32_t first_free;
-	char *chunks[POOL_CHUNKS];
+	/* In lines of its own, since its readers should not lose them to each new object. */
+	_Alignas(64) char *chunks[POOL_CHUNKS];
 };
 
 INLINE void *pool_at(const struct pool *pool, uint32_t index, size_t size)

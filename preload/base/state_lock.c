@@ -5,7 +5,8 @@
 #include <errno.h>
 
 enum { FREE, HELD, AWAITED };
-enum { SPINS = 100 };
+/* A holder may take a page fault. Sleeping costs both threads more than waiting that out. */
+enum { SPINS = 1000 };
 
 static STARTUP_DATA struct {
 	_Alignas(64) _Atomic uint32_t word;

@@ -8,6 +8,7 @@
 #include <sched.h>
 #include <signal.h>
 #include <stdlib.h>
+#include <sys/mman.h>
 #include <sys/mount.h>
 #include <sys/prctl.h>
 #include <sys/syscall.h>
@@ -70,6 +71,43 @@ SCENARIO(confined_before_exec, UNNAMED_INVERSION)
 		replay(__func__);
 	}
 	invert();
+}
+
+/* As sandboxes do that list the advice which their program gives. */
+static struct sock_fprog *against_populating(void)
+{
+	static struct sock_filter code[] = {
+		BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, nr)),
+		BPF_JUMP(BPF_JMP | BPF_JEQ, SYS_madvise, 0, 3),
+		BPF_STMT(BPF_LD | BPF_W | BPF_ABS, offsetof(struct seccomp_data, args[2])),
+		BPF_JUMP(BPF_JMP | BPF_JEQ, MADV_POPULATE_WRITE, 0, 1),
+		BPF_STMT(BPF_RET, SECCOMP_RET_KILL_PROCESS),
+		BPF_STMT(BPF_RET, SECCOMP_RET_ALLOW)};
+	static struct sock_fprog program = {sizeof code / sizeof *code, code};
+	return &program;
+}
+
+static void grow_the_graph(void)
+{
+	enum { ROWS = 10000 };
+	static pthread_mutex_t rows[ROWS];
+	for (int row = 0; row < ROWS; row++)
+		nest(&rows[row], &left);
+}
+
+SCENARIO(memory_grows_under_a_filter, SILENT)
+{
+	install(against_populating());
+	grow_the_graph();
+}
+
+SCENARIO(memory_grows_under_a_filter_from_before_exec, SILENT)
+{
+	if (!is_replay()) {
+		install(against_populating());
+		replay(__func__);
+	}
+	grow_the_graph();
 }
 
 SCENARIO(confined_to_writing, UNNAMED_INVERSION)
