@@ -234,7 +234,7 @@ bool order_check(struct thread *self, const struct claim *claim)
 		    !add_edges(self, claim))
 			return false;
 	}
-	known_orders_add(&self->known_orders, order);
+	known_orders_add(&self->known_orders, order, &lock_graph.vertices);
 	return is_known_to_all(self);
 }
 

@@ -101,7 +101,7 @@ NOINLINE int taken_ask_tables(pthread_mutex_t *mutex, stack_id stack, uint32_t m
 	uint64_t order = order_hash(self->held.chain, claim.lock.key, 0);
 	if (edge.is == SINGLE_EDGE_IN_GRAPH)
 		note_edge_in_hint(mutex, order, edge.from, edge.to);
-	known_orders_add(&self->known_orders, order);
+	known_orders_add(&self->known_orders, order, &lock_graph.vertices);
 	return taken_in_known_order(self, mutex, claim);
 }
 

@@ -1,8 +1,8 @@
-/* The orders that one thread has found to be in the graph, as far as they fit. The table grows when
- * it is found too small again and again. */
+/* The orders that one thread has found to be in the graph, as far as they fit. The table grows
+ * after as many additions as it has places. */
 #pragma once
 
-#include "preload/base/system.h"
+#include "preload/base/arena.h"
 
 struct known_orders {
 	uint32_t *tags;
@@ -21,13 +21,13 @@ INLINE bool known_orders_has(const struct known_orders *known, uint64_t order)
 	return known->tags[order >> known->shift] == order_tag(order);
 }
 
-/* The owner calls these two without the state lock. */
-void known_orders_grow(struct known_orders *known);
+/* The owner calls these two without the state lock. `locks` is the pool of the graph's vertices. */
+void known_orders_grow(struct known_orders *known, const struct pool *locks);
 
-INLINE void known_orders_add(struct known_orders *known, uint64_t order)
+INLINE void known_orders_add(struct known_orders *known, uint64_t order, const struct pool *locks)
 {
 	if (UNLIKELY(--known->additions_left == 0))
-		known_orders_grow(known);
+		known_orders_grow(known, locks);
 	known->tags[order >> known->shift] = order_tag(order);
 }
 
