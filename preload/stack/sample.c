@@ -64,15 +64,22 @@ static void drop_a_word(void)
 	word_count--;
 }
 
-void sample_add_word(uintptr_t address, uintptr_t value)
+static NOINLINE void add_word(uintptr_t address, uintptr_t value)
 {
-	if (head.lock - value >= SAMPLE_REACH)
-		return;
 	values[head.value_count++] = value_in_last_frame(
 		SAMPLE_WORD, (address - head.sp) / sizeof address, value - head.lock);
 	words_in_frame[head.frame_count - 1]++;
 	if (++word_count > SAMPLE_WORDS_MOST)
 		drop_a_word();
+}
+
+void sample_add_words(uintptr_t from, uintptr_t to)
+{
+	for (uintptr_t lock = head.lock; from < to; from += sizeof from) {
+		uintptr_t value = stack_word(from);
+		if (UNLIKELY(lock - value < SAMPLE_REACH))
+			add_word(from, value);
+	}
 }
 
 const struct stack_sample *sample_end(void)

@@ -60,7 +60,7 @@ static inline uintptr_t sample_word_address(const struct stack_sample *sample,
 void sample_begin(uintptr_t lock, uintptr_t sp);
 /* `known` has a bit for each saved register whose value is known. False if no more frames fit. */
 bool sample_add_frame(const struct registers *registers, uint32_t known, uintptr_t cfa);
-/* A word of the frame that was added last. */
-void sample_add_word(uintptr_t address, uintptr_t value);
+/* Readable words of the frame that was added last. */
+void sample_add_words(uintptr_t from, uintptr_t to);
 /* NULL if there is no memory. */
 const struct stack_sample *sample_end(void);

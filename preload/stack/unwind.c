@@ -76,7 +76,7 @@ static bool is_known_mapped(const struct walker *walker, uintptr_t address)
 	return address >= walker->start.sp && address < walker->mapped_end;
 }
 
-static bool is_readable(struct walker *walker, uintptr_t address)
+INLINE bool is_readable(struct walker *walker, uintptr_t address)
 {
 	if (address % sizeof address)
 		return false;
@@ -99,7 +99,7 @@ INLINE void note_slot(struct walker *walker, uintptr_t address)
 		cannot_repeat(walker);
 }
 
-static bool load(struct walker *walker, uintptr_t address, uintptr_t *value)
+INLINE bool load(struct walker *walker, uintptr_t address, uintptr_t *value)
 {
 	note_slot(walker, address);
 	if (!is_readable(walker, address))
@@ -122,7 +122,7 @@ static const struct code_site *current_site(struct walker *walker)
 
 static void recover_entry_registers(struct walker *walker);
 
-static bool use(struct walker *walker, struct lazy_register *lazy)
+static NOINLINE bool find_value(struct walker *walker, struct lazy_register *lazy)
 {
 	if (lazy->state == VALUE_AT_ENTRY && lazy == &walker->saved[REGISTER_FP]) {
 		if (walker->slots)
@@ -135,6 +135,15 @@ static bool use(struct walker *walker, struct lazy_register *lazy)
 		lazy->state = load(walker, lazy->value, &lazy->value) ? VALUE_KNOWN : VALUE_UNKNOWN;
 	walker->skipped_too_much |= lazy->state == VALUE_SKIPPED;
 	return lazy->state == VALUE_KNOWN;
+}
+
+/* False if the register's value cannot be known. */
+INLINE bool use(struct walker *walker, struct lazy_register *lazy)
+{
+	if (lazy->state == VALUE_IN_SLOT && !walker->slots &&
+	    lazy->value % sizeof lazy->value == 0 && is_known_mapped(walker, lazy->value))
+		*lazy = (struct lazy_register){stack_word(lazy->value), VALUE_KNOWN};
+	return lazy->state == VALUE_KNOWN || find_value(walker, lazy);
 }
 
 static uintptr_t plus(uintptr_t base, struct cfi_place place)
@@ -384,10 +393,11 @@ stack_id unwind_known(struct caller caller, struct own_stack own, struct slots *
 	return walker.met_new_site ? 0 : (stack_id)table_get(&path_stacks, walker.path);
 }
 
+/* They are less than a page, so their two ends tell whether all can be read. */
 static void sample_words(struct walker *walker, uintptr_t from, uintptr_t to)
 {
-	for (; from < to && is_readable(walker, from); from += sizeof from)
-		sample_add_word(from, stack_word(from));
+	if (from < to && is_readable(walker, from) && is_readable(walker, to - sizeof to))
+		sample_add_words(from, to);
 }
 
 /* Adds the frame that the walker is in, and steps out of it. */
