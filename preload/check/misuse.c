@@ -3,6 +3,7 @@
 #include "preload/base/state_lock.h"
 #include "preload/check/abandoned.h"
 #include "preload/check/fork.h"
+#include "preload/state/edge_queue.h"
 #include "preload/state/mark.h"
 
 static const volatile void *forgiven[32];
@@ -116,7 +117,7 @@ static void count_hand_off(const struct lock *lock)
 		return;
 	if (++notes->hand_offs > 1 || lock->traits & TRAIT_OWNERLESS) {
 		node_get(id)->flags |= NODE_HANDED_OFF;
-		order_graph_clear_vertex(&lock_graph, id);
+		lock_graph_clear_node(id);
 	}
 }
 

@@ -6,7 +6,9 @@
 #include "preload/check/inversion.h"
 #include "preload/check/places.h"
 #include "preload/check/profile.h"
+#include "preload/check/signal_safety.h"
 #include "preload/check/single_edge.h"
+#include "preload/state/edge_queue.h"
 #include "preload/state/stale_holds.h"
 
 /* An acquisition makes an edge from every held lock, with the others as its gates. Under more than
@@ -126,7 +128,7 @@ static void add_class_edge(struct adding *adding, const struct claim *held, node
 			ordering.gates[ordering.gate_count++] =
 				gate_of(class, other->mode & CLAIM_READ);
 	}
-	uint32_t record = order_graph_add(&lock_graph, from, to, &ordering);
+	uint32_t record = lock_graph_add(from, to, &ordering);
 	if (record)
 		adding->reported |= inversion_check(adding->self, record, adding->reported);
 }
@@ -144,7 +146,7 @@ INLINE void link_nodes(struct adding *adding, const struct claim *held, node_id 
 		if (!first || edge_get(&lock_graph, first)->ordering.thread == ordering.thread)
 			ordering.flags |= ORDERING_ONE_THREAD;
 	}
-	uint32_t record = order_graph_add(&lock_graph, from, to, &ordering);
+	uint32_t record = lock_graph_add(from, to, &ordering);
 	if (!record)
 		return;
 	adding->self->made_edge = true;
@@ -194,16 +196,19 @@ static NOINLINE bool add_edges(struct thread *self, const struct claim *wanted)
 	return true;
 }
 
-static bool is_node_of_claim(node_id id, const struct claim *claim)
+/* With the state lock: whether no check needs to see each new edge between ordinary nodes. */
+static bool edges_can_wait(void)
 {
-	return node_get(id)->address == claim->lock.address &&
-	       node_get(id)->vertex.key == claim->lock.key;
+	return !settings.options.orders && !signal_safety_follows_orders();
 }
 
 bool order_add_single_edge(struct thread *self, const struct claim *wanted, node_id from,
 			   node_id to)
 {
 	const struct claim *held = &self->held.base->claim;
+	if (!(held->lock.traits & TRAIT_RELEASED_UNSEEN) &&
+	    edge_queue_push(self->edge_queue, held, from, wanted, to))
+		return self->made_edge = true;
 	order_graph_prefetch(&lock_graph, from, to);
 	struct sources sources;
 	sources.claims[0] = held;
@@ -212,8 +217,9 @@ bool order_add_single_edge(struct thread *self, const struct claim *wanted, node
 	if (is_unordered(from, true) || is_unordered(to, false) || is_interpreters(held) ||
 	    !state_lock())
 		return false;
-	/* They were found without the lock. */
-	bool current = is_node_of_claim(from, held) && is_node_of_claim(to, wanted);
+	if (edges_can_wait())
+		edge_queue_open(&self->edge_queue, self->info.serial);
+	bool current = node_is_of_lock(from, &held->lock) && node_is_of_lock(to, &wanted->lock);
 	if (current)
 		link_nodes(&(struct adding){self, &sources, wanted, false}, held, from, to);
 	state_unlock();
@@ -247,7 +253,7 @@ static void copy_to_classes(struct thread *self, node_id from, node_id to)
 	/* The classes of its gates can no longer be told. */
 	if (edge.ordering.gate_count || !classes_of_edge(&edge.from, &edge.to))
 		return;
-	if ((record = order_graph_add(&lock_graph, edge.from, edge.to, &edge.ordering)))
+	if ((record = lock_graph_add(edge.from, edge.to, &edge.ordering)))
 		inversion_check(self, record, false);
 }
 

@@ -5,6 +5,7 @@
 #include "preload/base/state_lock.h"
 #include "preload/check/signal_safety_exposures.h"
 #include "preload/check/signal_safety_paths.h"
+#include "preload/state/edge_queue.h"
 #include "preload/state/mark.h"
 #include "preload/state/signals.h"
 
@@ -25,6 +26,11 @@ static void catch_up(node_id id)
 	for (; !is_flagged(id) && count > 0 && count <= 2; count--, in++)
 		if (is_flagged(in->from))
 			handler_paths_spread(id);
+}
+
+bool signal_safety_follows_orders(void)
+{
+	return handlers_have_locked;
 }
 
 void signal_safety_check_order(uint32_t record)
@@ -58,6 +64,7 @@ static void note_handler_use(struct thread *self, const struct claim *claim)
 		notes->signal = number;
 		notes->handler = handler;
 		STORE(handlers_have_locked, true);
+		edge_queues_close();
 		self->made_edge = true;
 		handler_paths_spread(id);
 	}

@@ -9,5 +9,7 @@
 void signal_safety_check(struct thread *self, const struct claim *claim);
 /* The thread may have unblocked signals. */
 void signal_safety_check_held(struct thread *self);
+/* With the state lock: whether the next function has anything to do. It never ceases to. */
+bool signal_safety_follows_orders(void);
 /* With the state lock: this record of the order graph is new. */
 void signal_safety_check_order(uint32_t record);

@@ -44,19 +44,26 @@ static NOINLINE void make_bits(const struct order_graph *graph, struct bitmap *b
 	replace_bits(bitmap, bits, size_log);
 }
 
+/* Only for a vertex that has a bitmap record. */
+static uint32_t *plain_count(const struct order_graph *graph, uint32_t from)
+{
+	return pool_at(&graph->plain_counts, from, sizeof(uint32_t));
+}
+
 void bitmap_add(struct order_graph *graph, uint32_t from, uint32_t to)
 {
-	if (!pool_reach(&graph->bitmaps, from, sizeof(struct bitmap)))
+	if (!pool_reach(&graph->plain_counts, from, sizeof(uint32_t)) ||
+	    !pool_reach(&graph->bitmaps, from, sizeof(struct bitmap)))
 		return;
 	struct bitmap *bitmap = bitmap_of(graph, from);
-	bitmap->edge_count++;
+	uint32_t count = ++*plain_count(graph, from);
 	if (!(to >> bitmap->size_log)) {
 		set_bit(bitmap->bits, to, true);
 		return;
 	}
 	uint32_t highest = graph->vertices.end | ((1U << SMALLEST_SIZE_LOG) - 1);
 	uint8_t size_log = (uint8_t)(32 - __builtin_clz(highest));
-	if (bitmap->edge_count >= (1U << size_log) / BITS_PER_EDGE_AT_FIRST)
+	if (count >= (1U << size_log) / BITS_PER_EDGE_AT_FIRST)
 		make_bits(graph, bitmap, from, size_log);
 }
 
@@ -65,10 +72,11 @@ void bitmap_remove(struct order_graph *graph, uint32_t from, uint32_t to)
 	struct bitmap *bitmap = bitmap_of(graph, from);
 	if (!bitmap)
 		return;
-	bitmap->edge_count -= bitmap->edge_count > 0;
+	uint32_t *count = plain_count(graph, from);
+	*count -= *count > 0;
 	if (!(to >> bitmap->size_log))
 		set_bit(bitmap->bits, to, false);
-	if (bitmap->edge_count < (1U << bitmap->size_log) / BITS_PER_EDGE_MOST)
+	if (*count < (1U << bitmap->size_log) / BITS_PER_EDGE_MOST)
 		replace_bits(bitmap, NULL, 0);
 }
 
@@ -78,5 +86,5 @@ void bitmap_clear(struct order_graph *graph, uint32_t from)
 	if (bitmap && bitmap->bits)
 		replace_bits(bitmap, NULL, 0);
 	if (bitmap)
-		bitmap->edge_count = 0;
+		*plain_count(graph, from) = 0;
 }

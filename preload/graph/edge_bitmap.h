@@ -9,9 +9,8 @@
 
 struct bitmap {
 	uint8_t *bits;
-	uint32_t edge_count; /* of plain edges, with or without bits */
-	uint16_t sequence;   /* odd while `bits` is replaced */
-	uint8_t size_log;    /* there are 1 << size_log bits, or none if it is 0 */
+	uint16_t sequence; /* odd while `bits` is replaced */
+	uint8_t size_log;  /* there are 1 << size_log bits, or none if it is 0 */
 };
 
 /* NULL if no vertex near this one has had a plain edge counted. */

@@ -73,7 +73,10 @@ struct order_graph {
 	int64_t raised, lowered; /* how many ranks have been given out beyond each end */
 	struct vector visits, sorted, ranks, path, cycle;
 	struct map gates;
-	struct pool vertices, edges, bitmaps; /* bitmaps run parallel to vertices */
+	struct pool vertices, edges;
+	/* These run parallel to the vertices. The counts of plain edges from each are apart from
+	 * the bitmaps, whose readers should not lose their cache lines to every new edge. */
+	struct pool bitmaps, plain_counts;
 };
 
 INLINE struct vertex *vertex_get(const struct order_graph *graph, uint32_t id)
@@ -137,12 +140,12 @@ INLINE void order_graph_prefetch(const struct order_graph *graph, uint32_t from,
 	const struct vertex *target = vertex_get(graph, to);
 	unsigned bits = LOAD(target->in_bits);
 	if (bits)
-		__builtin_prefetch(
+		prefetch_to_write(
 			(const void *)((uintptr_t)LOAD(target->table) +
 				       in_edge_home(from, bits) * sizeof(struct in_edge)));
 	uint32_t first_out = LOAD(vertex_get(graph, from)->first_out);
 	if (pool_has(&graph->edges, first_out))
-		__builtin_prefetch(edge_get(graph, first_out));
+		prefetch_to_write(edge_get(graph, first_out));
 }
 
 /* Whether the edge has an ordering that can deadlock wherever this one can. Beside a writer it may

@@ -3,6 +3,7 @@
 #include "preload/check/classes.h"
 #include "preload/check/misuse.h"
 #include "preload/events/events.h"
+#include "preload/state/edge_queue.h"
 
 #include <lockloop/annotate.h>
 
@@ -30,7 +31,7 @@ static void describe(int what, const volatile void *address, const char *text)
 		classes_set_named(id, text);
 	if (id && what == LOCKLOOP_ANNOTATE_EXEMPT) {
 		node_get(id)->flags |= NODE_EXEMPT;
-		order_graph_clear_vertex(&lock_graph, id);
+		lock_graph_clear_node(id);
 	}
 	state_unlock();
 }

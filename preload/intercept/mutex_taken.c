@@ -48,9 +48,10 @@ INLINE void note_in_hint(pthread_mutex_t *mutex, uint64_t order)
 	*hint = hint_with_order(*hint, order);
 }
 
+/* The edge is in the graph or in a queue. */
 INLINE void note_edge_in_hint(pthread_mutex_t *mutex, uint64_t order, node_id from, node_id to)
 {
-	if (bitmap_ask(&lock_graph, from, to) == BITMAP_HAS_IT)
+	if (bitmap_ask(&lock_graph, from, to) != BITMAP_DOES_NOT_KNOW)
 		mutex_mark(mutex)[1] = hint_with_node(mutex, to);
 	else
 		note_in_hint(mutex, order);

@@ -2,6 +2,7 @@
 
 #include "preload/base/buffer.h"
 #include "preload/base/state_lock.h"
+#include "preload/state/edge_queue.h"
 #include "preload/state/mark.h"
 
 #include <string.h>
@@ -128,7 +129,7 @@ static void add_first_edge(node_id id, const struct lock *lock)
 				    .wanted_stack = edge.own_stack,
 				    .thread = edge.thread & MARK_FIELD,
 				    .flags = edge.newborn ? ORDERING_NEWBORN : 0};
-	order_graph_add(&lock_graph, edge.node, id, &ordering);
+	lock_graph_add(edge.node, id, &ordering);
 }
 
 node_id node_find(const struct lock *lock)

@@ -99,6 +99,13 @@ INLINE node_id node_peek(const struct lock *lock)
 	return id && LOAD(node_get(id)->vertex.key) == lock->key ? id : 0;
 }
 
+/* For a node that was found without the state lock, and may have been retired since. */
+INLINE bool node_is_of_lock(node_id id, const struct lock *lock)
+{
+	return LOAD(node_get(id)->address) == lock->address &&
+	       LOAD(node_get(id)->vertex.key) == lock->key;
+}
+
 /* True if the address surely has no node. */
 INLINE bool node_is_absent(const volatile void *address)
 {

@@ -1,4 +1,5 @@
 STATE_FILES = \
+	preload/state/edge_queue.c preload/state/edge_queue.h \
 	preload/state/exposure.h \
 	preload/state/foreign.c preload/state/foreign.h \
 	preload/state/held.c preload/state/held.h \

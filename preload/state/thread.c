@@ -2,6 +2,7 @@
 
 #include "preload/base/settings.h"
 #include "preload/base/state_lock.h"
+#include "preload/state/edge_queue.h"
 #include "preload/state/mark.h"
 
 _Static_assert(sizeof(struct thread) <= 8192, "the arena rounds up to a power of two");
@@ -64,6 +65,7 @@ static void free_parts(struct thread *thread)
 	held_free(&thread->held);
 	stack_cache_free(&thread->stacks);
 	known_orders_free(&thread->known_orders);
+	edge_queue_free(thread->edge_queue);
 	arena_give(thread->revoked.items, thread->revoked.bytes);
 	arena_give(thread, sizeof *thread);
 }

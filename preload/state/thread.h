@@ -32,6 +32,7 @@ struct thread {
 	/* The last lock that another was taken under alone, and how a mark names its node. */
 	uint64_t parent_key, parent_tag;
 	struct known_orders known_orders;
+	struct edge_queue *edge_queue; /* or NULL */
 	struct thread_info info;
 	bool made_edge; /* a table names it, so a report may need its description after it has ended
 			 */

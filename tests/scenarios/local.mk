@@ -15,8 +15,8 @@ SCENARIO_LINK = -L.libs -Wl,-rpath,$(abs_top_builddir)/.libs
 
 # One program from each file.
 PLAIN_SCENARIOS = $(addprefix tests/scenarios/,annotate annotate_builds calls classes cond deadlock \
-	fork gates lifetime linked loader lock_loop misuse order plan9 recursion rmlock signals \
-	stacks standstill stripped subjects tables waits)
+	fork gates lifetime linked loader lock_loop misuse order plan9 queued recursion rmlock \
+	signals stacks standstill stripped subjects tables waits)
 $(PLAIN_SCENARIOS): %: %.c $(SCENARIO_HARNESS) $(coreinclude_HEADERS)
 	$(AM_V_CCLD)$(SCENARIO_CC) $(SCENARIO_BUILD)
 
