@@ -89,14 +89,32 @@ static enum hang_cause recognise_file_lock(const struct tree *tree, const struct
 	return is_own_peer(task) ? HANG_CAUSE_FILE_RELOCK : HANG_CAUSE_FILE_LOCK_HELD;
 }
 
+/* Whether the main thread of its process waits for what this thread is unlikely to provide. */
+static bool is_in_background(const struct tree *tree, const struct task *task)
+{
+	const struct task *at = NULL;
+	for (size_t i = 0; i < tree->task_count; i++)
+		if (tree->tasks[i]->process == task->process &&
+		    tree->tasks[i]->thread->tid == task->process->pid)
+			at = tree->tasks[i];
+	for (size_t steps = 0; at && at != task && steps < tree->task_count; steps++) {
+		const struct task *blocker = task_blocker(tree, at);
+		if (!blocker)
+			return !task_awaits_result(at) && at->thread->wait.type != WAIT_JOIN;
+		at = blocker;
+	}
+	return at && at != task;
+}
+
 static enum hang_cause recognise_read(const struct tree *tree, const struct task *task)
 {
 	if ((task->kernel.type != KERNEL_READ && task->kernel.type != KERNEL_POLL) ||
 	    task->kernel.timed)
 		return NO_CAUSE;
+	/* A thread in the background may read a pipe that is meant for its process to write to. */
 	if (task->kernel.type == KERNEL_READ && task->kernel.files->type == FILE_PIPE &&
 	    is_own_peer(task))
-		return HANG_CAUSE_OWN_WRITE_END;
+		return is_in_background(tree, task) ? NO_CAUSE : HANG_CAUSE_OWN_WRITE_END;
 	if (peer_waits_back(tree, task, KERNEL_CHILD))
 		return HANG_CAUSE_UNCLOSED_PIPE;
 	if (peer_waits_back(tree, task, KERNEL_READ) || peer_waits_back(tree, task, KERNEL_POLL))

@@ -42,6 +42,8 @@ DEADLOCKS = {
     "shared_mutex_and_child": [TWO, "waits for mutex*held by thread"],
     "raw_futex": [ALL, "answer_ready", "to end"],
     "wait_under_lock": [f"{ALL}*waits while it holds a lock", "queue_lock", "give_answer"],
+    "own_write_end_in_a_thread": ["write end it has kept open", "read_own_pipe"],
+    "wait_under_lock_beside_a_reader": [f"{ALL}*waits while it holds a lock"],
     "lost_wakeup": [ALL, "condition variable queue_filled"],
     "destroy_with_waiter": [f"{ALL}*is destroyed", "destroy condition variable queue_filled"],
     "join_with_workers_mutex": ["deadlock between 2 threads", "retaking mutex queue_lock"],

@@ -302,6 +302,22 @@ static void wait_under_lock(void)
 	await_answer();
 }
 
+static void read_own_pipe(void)
+{
+	read_all(new_pipe().read);
+}
+
+static void own_write_end_in_a_thread(void)
+{
+	pthread_join(start(read_own_pipe), NULL);
+}
+
+static void wait_under_lock_beside_a_reader(void)
+{
+	start(read_own_pipe);
+	wait_under_lock();
+}
+
 static void await_work(void)
 {
 	pthread_mutex_lock(&queue_lock);
@@ -442,6 +458,8 @@ const struct scene deadlocks[] = {
 	SCENE(shared_mutex_and_child),
 	SCENE(raw_futex),
 	SCENE(wait_under_lock),
+	SCENE(own_write_end_in_a_thread),
+	SCENE(wait_under_lock_beside_a_reader),
 	SCENE(lost_wakeup),
 	SCENE(destroy_with_waiter),
 	SCENE(join_with_workers_mutex),
