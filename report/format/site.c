@@ -5,10 +5,9 @@
 #include "report/format/cxx_names.h"
 #include "report/format/fields.h"
 
-#include <ctype.h>
 #include <limits.h>
 
-enum { WORDS_MOST = 16, WORD_SIZE = 16 };
+enum { WORDS_MOST = 16 };
 
 /* The words of a qualified name: "port::Mutex::TryLock" has port, Mutex, Try and Lock. */
 struct name_words {
@@ -20,21 +19,10 @@ struct name_words {
 static struct name_words words_of(const char *function)
 {
 	struct name_words name = {0};
-	const char *end, *start = function_name_in(function, &end);
-	for (size_t depth = 0, length = 0; start < end; start++) {
-		unsigned char c = (unsigned char)*start;
-		depth += c == '<';
-		if (depth == 0 && c == ':')
-			name.own = name.count;
-		if (depth > 0 || !isalpha(c) ||
-		    (isupper(c) && length > 0 && islower((unsigned char)start[-1])))
-			length = 0;
-		if (depth == 0 && isalpha(c) && (length > 0 || name.count < WORDS_MOST)) {
-			name.count += length == 0;
-			if (length + 1 < WORD_SIZE)
-				name.words[name.count - 1][length++] = *start;
-		}
-		depth -= c == '>' && depth > 0;
+	const char *end, *at = function_name_in(function, &end), *own = unscoped_name(at, end);
+	while (name.count < WORDS_MOST && (at = word_next(at, end, name.words[name.count]))) {
+		name.count++;
+		name.own += at <= own;
 	}
 	return name;
 }

@@ -231,9 +231,9 @@ char *expression_in_line(const char *line, const struct call_hints *hints)
 
 	enter_macro(line, &call);
 	char *name = formatted("%.*s", (int)identifier_length(call.name), call.name);
-	bool waits = name_has_word(name, " wait timedwait clockwait ");
-	bool is_cond_wait = waits && name_has_word(name, " cond cnd ");
-	bool is_timed = name_has_word(name, " for until ");
+	bool waits = name_has_word(name, "wait|timedwait|clockwait");
+	bool is_cond_wait = waits && name_has_word(name, "cond|cnd");
+	bool is_timed = name_has_word(name, "for|until");
 	free(name);
 	size_t joint = joint_before(line, call.name);
 	bool is_method = joint && call.name[-1] != ':';

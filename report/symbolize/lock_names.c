@@ -101,14 +101,13 @@ static struct subject subject_in_finding(const json_t *finding, size_t index)
 
 static bool is_cond(const json_t *lock)
 {
-	return name_has_word(field_text(lock, "type"), " cond condition rendez ");
+	return name_has_word(field_text(lock, "type"), "cond|condition|rendez");
 }
 
 /* Taken inside some other call, such as printf, whose arguments say nothing about it. */
 static bool is_implicit(const json_t *lock)
 {
-	return name_has_word(field_text(lock, "type"),
-			     " stream stdio malloc loader zone gil futex ");
+	return name_has_word(field_text(lock, "type"), "stream|stdio|malloc|loader|zone|gil|futex");
 }
 
 static bool suits(const struct subject *subject, const struct lock_path *path)
@@ -278,7 +277,7 @@ static struct naming name_by_place(const struct subject *subject)
 	if (json_array_size(created) > 0)
 		return naming_at("made", place_of_stack(created, NULL));
 	bool is_taken = name_has_word(field_text(subject->lock, "type"),
-				      " mutex mtx lock rwlock rmlock qlock ");
+				      "mutex|mtx|lock|rwlock|rmlock|qlock");
 	for (const struct use *use = subject->uses; use < subject->uses + subject->use_count; use++)
 		keep_better(&best, naming_at(is_taken ? "taken" : "awaited",
 					     place_of_stack(use->frames, use->partner)));

@@ -62,7 +62,7 @@ static struct plain_type plain(struct source_map *map, Dwarf_Die die)
 			type.named = type.die;
 			type.is_lock |= names_lock_type(name) || strcmp(name, "FILE") == 0;
 			type.is_cond |= type.is_lock &&
-					name_has_word(name, " cond condvar condition cnd rendez ");
+					name_has_word(name, "cond|condvar|condition|cnd|rendez");
 		}
 		if (!is_alias(type.tag) || !type_of(&type.die, &type.die))
 			break;
@@ -335,13 +335,13 @@ static enum expression_sense sense_of(struct source_map *map, Dwarf_Die die, str
 	const char *name = type.named.addr ? dwarf_diename(&type.named) : "";
 	if (type.is_lock) {
 		path->ends_at = type.is_cond ? END_AT_COND : END_AT_LOCK;
-		return name_has_word(name, " unique scoped ") ? SENSE_OTHER : SENSE_LOCK;
+		return name_has_word(name, "unique|scoped") ? SENSE_OTHER : SENSE_LOCK;
 	}
 	if (type.tag == DW_TAG_base_type)
 		path->ends_at = END_AT_VALUE;
 	/* A smart pointer to a lock, or a container of them. */
 	const char *arguments = strchr(name, '<');
-	if (arguments && name_has_word(arguments + 1, " mutex lock "))
+	if (arguments && name_has_word(arguments + 1, "mutex|lock"))
 		return SENSE_LOCK;
 	return is_class(type.tag) && !arguments ? SENSE_OTHER : SENSE_UNKNOWN;
 }

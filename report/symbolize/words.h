@@ -9,5 +9,5 @@
 bool names_lock_type(const char *type);
 /* Whether the function seems to exist to take a lock, or to wait: Mutex::Lock, osl_acquireMutex. */
 bool names_lock_function(const char *function);
-/* Whether a name has one of `words`, which are lower case with a space on both sides of each. */
+/* Whether a name has one of `words`, which have '|' between them. */
 bool name_has_word(const char *name, const char *words);
