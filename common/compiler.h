@@ -7,6 +7,8 @@
 
 #define LIKELY(condition) __builtin_expect(!!(condition), 1)
 #define UNLIKELY(condition) __builtin_expect(!!(condition), 0)
+/* For a loop's exit, where UNLIKELY's one in ten would add up to a likely one. */
+#define RARELY(condition) __builtin_expect_with_probability(!!(condition), 1, 0.001)
 #define INLINE static inline __attribute__((always_inline))
 #define NOINLINE __attribute__((noinline))
 #define EXPORT __attribute__((visibility("default")))

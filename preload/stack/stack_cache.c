@@ -4,6 +4,7 @@
 #include "preload/base/state_lock.h"
 
 #include <pthread.h>
+#include <string.h>
 
 /* A quarter of a block is buckets. */
 enum { FIRST_BLOCK = 4096, BLOCK_MOST = 512 * 1024, BYTES_PER_BUCKET = 32 };
@@ -71,9 +72,11 @@ void stack_cache_set_thread_stack(struct stack_cache *cache, size_t size)
 		cache->own = own;
 }
 
-static uint32_t entry_bytes(uint32_t slot_count)
+static uint32_t entry_bytes(size_t round_bytes)
 {
-	return (uint32_t)(sizeof(struct remembered_stack) + slot_count * sizeof(uint16_t));
+	size_t alignment = _Alignof(struct remembered_stack);
+	return (uint32_t)((sizeof(struct remembered_stack) + round_bytes + alignment - 1) &
+			  -alignment);
 }
 
 static uint32_t bytes_in_buckets(const struct stack_cache *cache)
@@ -82,7 +85,7 @@ static uint32_t bytes_in_buckets(const struct stack_cache *cache)
 	for (uint32_t i = 0; i <= cache->mask; i++)
 		for (const struct remembered_stack *known = LOAD(cache->buckets[i]); known;
 		     known = known->next)
-			bytes += entry_bytes(known->slot_count);
+			bytes += entry_bytes(known->round_bytes);
 	return bytes;
 }
 
@@ -109,13 +112,20 @@ static void make_room(struct stack_cache *cache)
 	cache->turns_full = cache->resting = !grown;
 }
 
+static bool entries_are_equal(const struct remembered_stack *one,
+			      const struct remembered_stack *other)
+{
+	return one->sp == other->sp && one->registers == other->registers &&
+	       one->round_bytes == other->round_bytes &&
+	       memcmp(one->rounds, other->rounds, one->round_bytes) == 0;
+}
+
 static void link_first(struct remembered_stack **bucket, struct remembered_stack *known)
 {
 	struct remembered_stack *first = known->next = LOAD(*bucket), *last = known;
 	for (int length = 1; last->next;) {
 		struct remembered_stack *next = last->next;
-		if (length == CHAIN_MOST ||
-		    (next->sp == known->sp && next->checksum == known->checksum)) {
+		if (length == CHAIN_MOST || entries_are_equal(next, known)) {
 			last->next = next->next;
 		} else {
 			last = next;
@@ -127,17 +137,33 @@ static void link_first(struct remembered_stack **bucket, struct remembered_stack
 				    __ATOMIC_RELAXED);
 }
 
+/* Turns the offsets that lie where the rounds will be into those rounds. */
+static void make_rounds(struct remembered_stack *known, uint16_t *offsets, uint32_t count)
+{
+	for (; count % SLOTS_PER_ROUND; count++)
+		offsets[count] = offsets[0];
+	size_t rounds = count / SLOTS_PER_ROUND;
+	known->round_bytes = (uint16_t)(rounds * sizeof *known->rounds);
+	/* From the end, since a round is larger than its offsets. */
+	while (rounds-- > 0) {
+		struct slot_round *round = &known->rounds[rounds];
+		memmove(round->offsets, offsets + rounds * SLOTS_PER_ROUND, sizeof round->offsets);
+		round->checksum = round_checksum(round, known->sp);
+	}
+}
+
 /* Walks the stack, noting its slots in the block's free space. */
 static NOINLINE stack_id find_and_remember(struct stack_cache *cache, struct caller caller)
 {
 	uint32_t free_bytes = block_bytes(cache) - cache->used;
-	if (free_bytes < entry_bytes(SLOTS_PER_ROUND)) {
+	if (free_bytes < entry_bytes(sizeof(struct slot_round))) {
 		make_room(cache);
 		return unwind_known(caller, cache->own, NULL);
 	}
 	struct remembered_stack *known = (void *)((char *)cache->buckets + cache->used);
-	struct slots slots = {.offsets = known->offsets,
-			      .room = (free_bytes - entry_bytes(0)) / (uint32_t)sizeof(uint16_t)};
+	uint32_t round_room = (free_bytes - entry_bytes(0)) / (uint32_t)sizeof *known->rounds;
+	struct slots slots = {.offsets = (void *)known->rounds,
+			      .room = round_room * SLOTS_PER_ROUND};
 	stack_id stack = unwind_known(caller, cache->own, &slots);
 	if (!stack)
 		return 0;
@@ -149,14 +175,12 @@ static NOINLINE stack_id find_and_remember(struct stack_cache *cache, struct cal
 		cache->resting = true;
 		return stack;
 	}
-	for (; slots.count % SLOTS_PER_ROUND; slots.count++)
-		known->offsets[slots.count] = known->offsets[0];
 	known->sp = caller.sp;
 	known->stack = stack;
-	known->slot_count = (uint16_t)slots.count;
 	known->fp_factor = slots.uses_fp ? FP_FACTOR : 0;
-	known->checksum = stack_checksum(known, caller);
-	cache->used += entry_bytes(slots.count);
+	known->registers = stack_registers(known, caller);
+	make_rounds(known, slots.offsets, slots.count);
+	cache->used += entry_bytes(known->round_bytes);
 	link_first(&cache->buckets[stack_bucket(cache, caller.pc, caller.sp)], known);
 	return stack;
 }

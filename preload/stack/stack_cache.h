@@ -1,7 +1,8 @@
 /* Finds the id of the stack that a wrapper was called on, by the cheapest of four ways:
  *
  * 1. The thread has been here lately. Its cache has an entry for this pc and sp, which lists the
- *    words that the walk depended on, and their checksum. These loads do not wait for each other.
+ *    words that the walk depended on, with a checksum for every four. These do not wait for each
+ *    other, and the first that differs ends the look.
  * 2. Some thread has been on this path: see path.h.
  * 3. The same, through frames that need the full walker: see unwind.h.
  * 4. The stack is new. Only this takes the state lock.
@@ -14,14 +15,19 @@
 
 enum { SLOTS_PER_ROUND = 4 };
 
+struct slot_round {
+	uint16_t offsets[SLOTS_PER_ROUND]; /* in words from sp */
+	uint32_t checksum;
+};
+
 struct remembered_stack {
 	struct remembered_stack *next;
 	uintptr_t sp;
-	uint64_t checksum;
+	uint64_t registers; /* see stack_registers */
 	stack_id stack;
-	uint16_t slot_count; /* whole rounds, at least one */
-	uint16_t fp_factor;  /* 0 if the walk did not depend on fp */
-	uint16_t offsets[];  /* in words from sp */
+	uint16_t round_bytes;       /* the size of `rounds`, of which there is at least one */
+	uint16_t fp_factor;         /* 0 if the walk did not depend on fp */
+	struct slot_round rounds[]; /* innermost first */
 };
 
 struct stack_cache {
@@ -41,27 +47,43 @@ INLINE size_t stack_bucket(const struct stack_cache *cache, uintptr_t pc, uintpt
 	return (pc + sp) * 0x61c88647 >> 16 & cache->mask;
 }
 
-INLINE uint64_t checksum_add(uint64_t sum, uintptr_t sp, uint16_t offset, uint32_t factor)
+INLINE uint32_t checksum_add(uint32_t sum, uintptr_t sp, uint16_t offset, uint32_t factor)
 {
-	sum += stack_word(sp + offset * sizeof sum) * factor;
+	sum += (uint32_t)stack_word(sp + offset * sizeof sp) * factor;
 	/* One at a time, or the compiler takes registers that a wrapper would have to save. */
 	__asm__("" : "+r"(sum));
 	return sum;
 }
 
-/* Each word has a factor of its own, so changes in two of them do not cancel out. */
-INLINE uint64_t stack_checksum(const struct remembered_stack *known, struct caller caller)
+/* Of the words' lower halves. Each has an odd factor of its own, so a change in one always shows,
+ * and changes in two do not cancel out. */
+INLINE uint32_t round_checksum(const struct slot_round *round, uintptr_t sp)
 {
-	uint64_t sum = caller.pc + caller.fp * known->fp_factor;
-	size_t left = known->slot_count;
+	uint32_t sum = checksum_add(0, sp, round->offsets[0], 0x7feb352d);
+	sum = checksum_add(sum, sp, round->offsets[1], 0x6c8e9cf5);
+	sum = checksum_add(sum, sp, round->offsets[2], 0x45d9f3b7);
+	return checksum_add(sum, sp, round->offsets[3], 0x5bd1e995);
+}
+
+INLINE uint64_t stack_registers(const struct remembered_stack *known, struct caller caller)
+{
+	return caller.pc + caller.fp * known->fp_factor;
+}
+
+INLINE bool stack_is_callers(const struct remembered_stack *known, struct caller caller)
+{
+	if (UNLIKELY(known->sp != caller.sp) ||
+	    UNLIKELY(stack_registers(known, caller) != known->registers))
+		return false;
+	/* An offset takes fewer registers than two pointers. */
+	size_t at = 0;
 	do {
-		sum = checksum_add(sum * 0x27d4eb2f, caller.sp, known->offsets[left - 1],
-				   0x7feb352d);
-		sum = checksum_add(sum, caller.sp, known->offsets[left - 2], 0x6c8e9cf5);
-		sum = checksum_add(sum, caller.sp, known->offsets[left - 3], 0x45d9f3b7);
-		sum = checksum_add(sum, caller.sp, known->offsets[left - 4], 0x5bd1e995);
-	} while (left -= SLOTS_PER_ROUND);
-	return sum;
+		const struct slot_round *round = (const void *)((const char *)known->rounds + at);
+		if (RARELY(round_checksum(round, caller.sp) != round->checksum))
+			return false;
+		at += sizeof *round;
+	} while (at < known->round_bytes);
+	return true;
 }
 
 /* The first way alone; NULL if it fails. It also fails now and then for a stack that is not first
@@ -70,8 +92,7 @@ INLINE const struct remembered_stack *stack_recall(struct stack_cache *cache, st
 {
 	const struct remembered_stack *known =
 		LOAD(cache->buckets[stack_bucket(cache, caller.pc, caller.sp)]);
-	while (LIKELY(known) && !(LIKELY(known->sp == caller.sp) &&
-				  LIKELY(stack_checksum(known, caller) == known->checksum)))
+	while (LIKELY(known) && UNLIKELY(!stack_is_callers(known, caller)))
 		known = LIKELY(--cache->misses_left > 0) ? known->next : NULL;
 	return known;
 }

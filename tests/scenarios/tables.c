@@ -1,6 +1,6 @@
 /* More locks and orders than a thread remembers. Each order is taken again and again from one
- * stack, so that it is judged by the lock's memo, the thread's table, a fan and the graph in turn.
- */
+ * stack, so that it is judged by the lock's hint, the thread's table, a bitmap and the graph in
+ * turn. */
 #include "tests/scenarios/harness/scenario.h"
 
 #include <stdlib.h>
@@ -51,7 +51,7 @@ SCENARIO(remade_row_has_no_owners, SILENT)
 	nest(&rows[1234], &owners[1]);
 }
 
-/* The new row gets the old one's node, but not its place in the third owner's fan. */
+/* The new row gets the old one's node, but not its place in the third owner's bitmap. */
 static void remake_a_row(void)
 {
 	visit_rows(0, 3);
