@@ -42,6 +42,16 @@ static bool describe_futex(const struct snapshot *snapshot, const struct thread 
 	return true;
 }
 
+/* A stop, or a core dump, takes a thread out of its futex call, which then compares the word anew.
+ * Until then only a wake-up ends the sleep, and a word may change without one: a latch counts down
+ * in silence, and a signal to one waiter leaves the others asleep on the old value. */
+static bool needs_wakeup(const struct snapshot *snapshot, const struct thread *thread,
+			 const struct futex_call *call)
+{
+	return snapshot->unstopped && !snapshot->stopped && !thread->running && !call->timed &&
+	       (call->command == FUTEX_WAIT || call->command == FUTEX_WAIT_BITSET);
+}
+
 /* What the system call and the memory that it points to say, with little help from names. */
 static void find_wait(const struct snapshot *snapshot, struct thread *thread)
 {
@@ -56,6 +66,8 @@ static void find_wait(const struct snapshot *snapshot, struct thread *thread)
 		glibc_identify(snapshot, thread, &call, wait);
 	else
 		spin_lock_identify(snapshot, thread);
+	if (in_futex && wait->type == WAIT_FUTEX && needs_wakeup(snapshot, thread, &call))
+		wait->over = false;
 	if (wait->type != WAIT_NONE || thread->call.active)
 		thread->caller = calls_first_outside_libc(snapshot, thread);
 	if (wait->type == WAIT_MUTEX && thread->caller > 0 &&
@@ -86,10 +98,8 @@ static void finish_wait(const struct snapshot *snapshot, const struct thread *th
 	wait->identity = mixed(mixed(mixed(wait->identity, wait->type), wait->address),
 			       (uint64_t)wait->holder);
 	if (thread->caller < thread->frame_count && !wait->spins)
-		wait->identity = mixed(wait->identity,
-				       thread->frames[thread->caller]
-					       .pc); /* Two waits at one place differ in the word
-							that they sleep on, or in its value. */
+		wait->identity = mixed(wait->identity, thread->frames[thread->caller].pc);
+	/* Two waits at one place differ in the word that they sleep on, or in its value. */
 	if (wait == &thread->wait && !wait->polls && !wait->published && !wait->spins)
 		wait->identity = mixed(mixed(wait->identity, thread->call.arguments[0]),
 				       (uint32_t)thread->call.arguments[2]);

@@ -41,6 +41,7 @@ DEADLOCKS = {
     "shared_semaphores": [TWO, "waits on semaphore"],
     "shared_mutex_and_child": [TWO, "waits for mutex*held by thread"],
     "raw_futex": [ALL, "answer_ready", "to end"],
+    "count_falls_under_a_sleeper": [ALL, "arrivals_left"],
     "wait_under_lock": [f"{ALL}*waits while it holds a lock", "queue_lock", "give_answer"],
     "own_write_end_in_a_thread": ["write end it has kept open", "read_own_pipe"],
     "wait_under_lock_beside_a_reader": [f"{ALL}*waits while it holds a lock"],
@@ -111,6 +112,7 @@ HEALTHY = {
     "idle_pool_and_timer": "and 3 more*are idle",
     "pipe_ping_pong": "pipe_ping_pong",
     "child_in_parents_memory": "vfork child",
+    "late_wakeup": "post_word_later",
     "stopped_reader": "the process is stopped",
     "calls_that_a_stop_would_break": "await_nothing_by_epoll",
 }

@@ -1,7 +1,9 @@
 /* Hangs that can be proved. */
 #include "tests/hangs/subject/subject.h"
 
+#include <linux/futex.h>
 #include <sys/select.h>
+#include <sys/syscall.h>
 #include <sys/time.h>
 #include <time.h>
 
@@ -289,6 +291,26 @@ static void raw_futex(void)
 	pthread_join(start(await_answer), NULL);
 }
 
+static int arrivals_left = 2;
+
+static void await_arrivals(void)
+{
+	worker_tid = gettid();
+	for (int left; (left = __atomic_load_n(&arrivals_left, __ATOMIC_ACQUIRE)) > 0;)
+		syscall(SYS_futex, &arrivals_left, FUTEX_WAIT_PRIVATE, left, NULL);
+}
+
+/* As std::latch does, it would wake the waiter only at 0. */
+static void count_falls_under_a_sleeper(void)
+{
+	pthread_t worker = start(await_arrivals);
+	while (!worker_tid)
+		usleep(1000);
+	await_sleep(worker_tid);
+	__atomic_fetch_sub(&arrivals_left, 1, __ATOMIC_RELEASE);
+	pthread_join(worker, NULL);
+}
+
 static void give_answer(void)
 {
 	pthread_mutex_lock(&queue_lock);
@@ -457,6 +479,7 @@ const struct scene deadlocks[] = {
 	SCENE(shared_semaphores),
 	SCENE(shared_mutex_and_child),
 	SCENE(raw_futex),
+	SCENE(count_falls_under_a_sleeper),
 	SCENE(wait_under_lock),
 	SCENE(own_write_end_in_a_thread),
 	SCENE(wait_under_lock_beside_a_reader),

@@ -459,6 +459,20 @@ static void post_word_later(void)
 	futex_post(&word);
 }
 
+static void wake_long_after_the_change(void)
+{
+	await_sleep(getpid());
+	__atomic_store_n(&word, 1, __ATOMIC_RELEASE);
+	post_word_later();
+}
+
+static void late_wakeup(void)
+{
+	start(wake_long_after_the_change);
+	futex_wait(&word);
+	be_patient();
+}
+
 static int await_word(void *unused)
 {
 	(void)unused;
@@ -578,6 +592,7 @@ const struct scene healthy_scenes[] = {
 	SCENE(idle_pool_and_timer),
 	SCENE(pipe_ping_pong),
 	SCENE(child_in_parents_memory),
+	SCENE(late_wakeup),
 	SCENE(stopped_reader),
 	SCENE(calls_that_a_stop_would_break),
 	SCENE(thousand_idle_threads),
