@@ -46,7 +46,7 @@ static void *map(size_t size)
 	return map_within(arena.budget, size);
 }
 
-/* For memory that will soon be used whole: one call costs about half as much as a fault for each
+/* For memory that will soon be used whole: one call costs less than a fault for each
  * page. False before Linux 5.14, and under a filter that we cannot read, which may kill for rare
  * advice. */
 static bool populate(void *memory, size_t size)

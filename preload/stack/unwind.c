@@ -292,7 +292,7 @@ static const struct code_site *advance(struct walker *walker, const struct code_
 	return stray ? NULL : next;
 }
 
-/* Does what `advance` would, at a tenth of its cost, as long as a one-word step leads from a site
+/* Does what `advance` would, far more cheaply, as long as a one-word step leads from a site
  * that is shown to another that has been tried. Of the saved registers it follows only fp. Returns
  * how many frames it passed. */
 static unsigned skip_plain_frames(struct walker *walker, unsigned most)
