@@ -336,12 +336,12 @@ static void sleep_unguarded(void)
 SCENARIO(rsleep_without_the_qlock, ERROR("cond-misuse"))
 {
 	struct actor sleeper = spawn(sleep_unguarded);
-	await_findings(1);
-	for (int woken = 0; !woken; pass_time(1)) {
-		qlock(&queue);
-		woken = rwakeup(&ready);
-		qunlock(&queue);
-	}
+	/* On its way to sleep it releases the QLock, whoever holds that. */
+	while (!__atomic_load_n(&ready.sleepers, __ATOMIC_ACQUIRE))
+		pass_time(1);
+	qlock(&queue);
+	CHECK(rwakeup(&ready) == 1);
+	qunlock(&queue);
 	join(sleeper);
 }
 
